@@ -1,0 +1,157 @@
+package main
+
+import "slices"
+
+// reuseDistance is how soon an operand in memory must be read again to earn a register.
+const reuseDistance = 24
+
+// An allocator gives registers to straight-line code, and spills the value needed last.
+// avo's own allocator cannot spill, and two streams need more vectors than there are registers.
+type allocator struct {
+	m       machine
+	holders []*value
+	slots   int
+	idle    []int           // offsets of spill slots free for reuse
+	spilled map[*value]bool // values whose slot is freed with them
+}
+
+// newAllocator keeps the first spill slot for the least output.
+func newAllocator(m machine) *allocator {
+	return &allocator{m: m, holders: make([]*value, m.registers()), slots: 1, spilled: map[*value]bool{}}
+}
+
+// run emits code. Results that the later code reads are left in memory.
+func (a *allocator) run(code, later []*instruction) {
+	wanted := map[*value]bool{}
+	for _, in := range later {
+		for _, v := range in.args {
+			wanted[v] = true
+		}
+	}
+	for at, in := range code {
+		for _, v := range in.args {
+			v.uses = append(v.uses, at)
+		}
+	}
+	for at, in := range code {
+		a.emit(at, in)
+		if v := in.result; v != nil {
+			if wanted[v] {
+				a.spill(v)
+				delete(a.spilled, v)
+			}
+			a.releaseIfDead(v)
+		}
+	}
+}
+
+func (a *allocator) emit(at int, in *instruction) {
+	args := slices.Clone(in.args)
+	for _, v := range args {
+		v.uses = v.uses[1:]
+		if v.pattern != nil && v.home == nil {
+			v.home = a.m.intern(v.pattern)
+		}
+	}
+	last := len(args) - 1
+	if in.commutes {
+		orderOperands(args, in.tied)
+	}
+	places := make([]place, len(args))
+	for i, v := range args {
+		if v.register < 0 && i == last && in.folds && (len(v.uses) == 0 || v.uses[0] > at+reuseDistance) {
+			places[i].memory = v.home
+			continue
+		}
+		if v.register < 0 {
+			a.bind(v, a.take(args))
+			a.m.load(v.register, *v.home)
+		}
+		places[i].register = v.register
+	}
+	dst := -1
+	if in.tied {
+		dst = args[0].register
+		if len(args[0].uses) > 0 {
+			dst = a.take(args)
+			a.m.move(dst, args[0].register)
+		}
+	}
+	// Slots are freed only after the instruction, which may still read one.
+	for _, v := range args {
+		if len(v.uses) == 0 {
+			a.unbind(v)
+		}
+	}
+	if !in.tied && in.result != nil {
+		dst = a.take(args)
+	}
+	in.emit(dst, places)
+	for _, v := range args {
+		a.releaseIfDead(v)
+	}
+	if in.result != nil {
+		a.bind(in.result, dst)
+	}
+}
+
+// orderOperands puts an operand in memory last, and a dying one where it may be overwritten.
+func orderOperands(args []*value, tied bool) {
+	last := len(args) - 1
+	if i := slices.IndexFunc(args, func(v *value) bool { return v.register < 0 }); i >= 0 {
+		args[i], args[last] = args[last], args[i]
+	}
+	if i := slices.IndexFunc(args, func(v *value) bool { return v.register >= 0 && len(v.uses) == 0 }); tied && i > 0 {
+		args[i], args[0] = args[0], args[i]
+	}
+}
+
+// take frees a register that holds none of the protected values.
+func (a *allocator) take(protected []*value) int {
+	if r := slices.Index(a.holders, nil); r >= 0 {
+		return r
+	}
+	var victim *value
+	for _, v := range a.holders {
+		if !slices.Contains(protected, v) && (victim == nil || v.uses[0] > victim.uses[0]) {
+			victim = v
+		}
+	}
+	r := victim.register
+	if victim.home == nil {
+		a.spill(victim)
+	}
+	a.unbind(victim)
+	return r
+}
+
+func (a *allocator) spill(v *value) {
+	offset := a.slots * a.m.width()
+	if n := len(a.idle); n > 0 {
+		offset, a.idle = a.idle[n-1], a.idle[:n-1]
+	} else {
+		a.slots++
+	}
+	v.home = &address{spillPtr, offset}
+	a.spilled[v] = true
+	a.m.store(*v.home, v.register)
+}
+
+func (a *allocator) bind(v *value, r int) { a.holders[r], v.register = v, r }
+
+func (a *allocator) unbind(v *value) {
+	if v.register >= 0 {
+		a.holders[v.register], v.register = nil, -1
+	}
+}
+
+func (a *allocator) releaseIfDead(v *value) {
+	if len(v.uses) > 0 {
+		return
+	}
+	a.unbind(v)
+	if a.spilled[v] {
+		a.idle = append(a.idle, v.home.offset)
+		delete(a.spilled, v)
+	}
+}

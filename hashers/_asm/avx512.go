@@ -1,0 +1,71 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/mmcloughlin/avo/attr"
+	"github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+type avx512 struct{ avx }
+
+func newAVX512() *avx512 { return &avx512{avx{x86{table: "avx512Constants", spec: reg.S512}}} }
+
+func (x *avx512) registers() int             { return 32 }
+func (x *avx512) load(dst int, from address) { build.VMOVDQU32(memory(from), x.vector(dst)) }
+func (x *avx512) store(to address, src int)  { build.VMOVDQU32(x.vector(src), memory(to)) }
+func (x *avx512) move(dst, src int)          { build.VMOVDQA32(x.vector(src), x.vector(dst)) }
+
+func (x *avx512) xor(p *program, a, b *value) *value {
+	return x.binary(p, "xor", build.VPXORD, true, a, b)
+}
+
+func (x *avx512) rotateRight(p *program, a *value, n int) *value {
+	return x.immediate(p, "ror", build.VPRORD, a, n)
+}
+
+func (x *avx512) ternary(p *program, truthTable uint8, commutes bool, a, b, c *value) *value {
+	return p.apply(form{name: fmt.Sprint("ternary", truthTable), tied: true, folds: true, commutes: commutes, emit: func(dst int, args []place) {
+		build.VPTERNLOGD(operand.U8(truthTable), x.operand(args[2]), x.operand(args[1]), x.vector(dst))
+	}}, a, b, c)
+}
+
+func (x *avx512) xor3(p *program, a, b, c *value) *value { return x.ternary(p, 0x96, true, a, b, c) }
+
+func (x *avx512) choose(p *program, e, f, g *value) *value { return x.ternary(p, 0xca, false, e, f, g) }
+
+func (x *avx512) majority(p *program, a, b, c *value) *value { return x.ternary(p, 0xe8, true, a, b, c) }
+
+func (x *avx512) gather(p *program, from address, stride int) *value {
+	if stride == nodeBytes {
+		return p.resident(from, true)
+	}
+	return p.produce(form{emit: func(dst int, _ []place) {
+		build.VBROADCASTI32X4(memory(from), x.vector(dst))
+		for i := 1; i < 4; i++ {
+			build.VINSERTI32X4(operand.U8(i), memory(from).Offset(i*stride), x.vector(dst), x.vector(dst))
+		}
+	}}, true)
+}
+
+// generateAdditions emits the yardstick for the vector limit: additions in enough
+// independent chains to keep every port busy.
+func (x *avx512) generateAdditions() {
+	const chains, additionsPerPass = 24, 96
+	build.TEXT("additionsAVX512", attr.NOSPLIT, "func(passes int)")
+	build.Doc(fmt.Sprintf("additionsAVX512 makes %d additions in each pass.", additionsPerPass))
+	build.Load(build.Param("passes"), x86Groups)
+	for r := range chains + 1 {
+		build.VPBROADCASTD(x86Groups.As32(), x.vector(r))
+	}
+	build.Label("loop")
+	for i := range additionsPerPass {
+		build.VPADDD(x.vector(chains), x.vector(i%chains), x.vector(i%chains))
+	}
+	build.DECQ(x86Groups)
+	build.JNZ(operand.LabelRef("loop"))
+	build.VZEROUPPER()
+	build.RET()
+}

@@ -1,0 +1,68 @@
+package main
+
+import "slices"
+
+// A machine emits the parts of a kernel that do not depend on the hash function.
+type machine interface {
+	width() int // bytes in a vector
+	registers() int
+	intern(pattern []uint32) *address
+	load(dst int, from address)
+	store(to address, src int)
+	move(dst, src int)
+
+	// begin opens a kernel and loads its pointers; loop starts its body.
+	begin(k kernel)
+	loop(k kernel)
+	// end advances the pointers, closes the loop and returns.
+	end(k kernel, spillSlots int)
+}
+
+// A kernel is one generated function: a loop over groups of lanes.
+type kernel struct {
+	name string
+	// row kernels take word-sliced rows and one seed, and return the least first word of any output.
+	// The others take nodes as bytes and a seed for each call.
+	row             bool
+	outStep, inStep int
+}
+
+func (k kernel) signature() string {
+	if k.row {
+		return "func(out, in, seeds, level *byte, groups int) (least uint32)"
+	}
+	return "func(out, in, seeds, level *byte, groups, seedStep int)"
+}
+
+var leastSlot = address{spillPtr, 0}
+
+func compile(m machine, k kernel, p *program, lag int) {
+	setup, loop := p.schedule(lag)
+	a := newAllocator(m)
+	m.begin(k)
+	a.run(setup, loop)
+	m.loop(k)
+	a.run(loop, nil)
+	m.end(k, a.slots)
+}
+
+// A pool lays out the constants of one machine's kernels.
+type pool struct {
+	words    []uint32
+	patterns [][]uint32
+	homes    []*address
+}
+
+// place stores pattern repeated to fill size bytes, aligned to that size.
+func (c *pool) place(pattern []uint32, size int) *address {
+	if i := slices.IndexFunc(c.patterns, func(q []uint32) bool { return slices.Equal(q, pattern) }); i >= 0 {
+		return c.homes[i]
+	}
+	for len(c.words)*4%size != 0 {
+		c.words = append(c.words, 0)
+	}
+	home := &address{constPtr, len(c.words) * 4}
+	c.words = append(c.words, slices.Repeat(pattern, size/4/len(pattern))...)
+	c.patterns, c.homes = append(c.patterns, pattern), append(c.homes, home)
+	return home
+}

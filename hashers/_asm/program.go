@@ -1,0 +1,164 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+)
+
+// A pointer is one of the general registers that a kernel addresses memory through.
+type pointer int
+
+const (
+	outPtr pointer = iota
+	inPtr
+	seedPtr
+	levelPtr
+	constPtr
+	spillPtr
+)
+
+type address struct {
+	base   pointer
+	offset int
+}
+
+// A value is one vector, assigned once.
+type value struct {
+	id      int
+	varying bool     // differs between passes of the loop; all else is computed before it
+	known   *uint32  // set when every lane holds this constant
+	pattern []uint32 // for a constant: the words that repeat across the vector
+	home    *address // where memory holds it, if anywhere
+
+	register int   // -1 unless in a register
+	uses     []int // positions of the instructions yet to read it
+}
+
+// A place is where an instruction finds an operand.
+type place struct {
+	register int
+	memory   *address
+}
+
+// A form is what the allocator must know about a machine instruction.
+type form struct {
+	name     string // with the operands, identifies equal results
+	tied     bool   // overwrites its first operand
+	folds    bool   // may read its last operand from memory
+	commutes bool
+	emit     func(dst int, args []place)
+}
+
+type instruction struct {
+	form
+	args   []*value
+	result *value // nil for a store
+}
+
+// A program is the straight-line body of a loop. Each stream is an independent
+// computation, and merging them gives the processor work while one waits.
+type program struct {
+	setup   []*instruction
+	streams [][]*instruction
+	closing []*instruction
+	current *[]*instruction
+	memo    map[string]*value
+	values  int
+}
+
+func newProgram(streams int) *program {
+	return &program{streams: make([][]*instruction, streams), memo: map[string]*value{}}
+}
+
+func (p *program) fresh(varying bool) *value {
+	p.values++
+	return &value{id: p.values, varying: varying, register: -1}
+}
+
+func (p *program) once(key string, build func() *value) *value {
+	if p.memo[key] == nil {
+		p.memo[key] = build()
+	}
+	return p.memo[key]
+}
+
+func (p *program) constant(pattern ...uint32) *value {
+	return p.once(fmt.Sprint(pattern), func() *value {
+		v := p.fresh(false)
+		v.pattern = pattern
+		if len(pattern) == 1 {
+			v.known = &pattern[0]
+		}
+		return v
+	})
+}
+
+// resident names a vector that already lies in memory.
+func (p *program) resident(at address, varying bool) *value {
+	v := p.fresh(varying)
+	v.home = &at
+	return v
+}
+
+// apply adds an instruction, unless its result exists already.
+func (p *program) apply(f form, args ...*value) *value {
+	ids := make([]int, len(args))
+	varying := false
+	for i, a := range args {
+		ids[i] = a.id
+		varying = varying || a.varying
+	}
+	if f.commutes {
+		slices.Sort(ids)
+	}
+	return p.once(fmt.Sprint(f.name, ids), func() *value { return p.produce(f, varying, args...) })
+}
+
+func (p *program) produce(f form, varying bool, args ...*value) *value {
+	in := &instruction{form: f, args: args, result: p.fresh(varying)}
+	if varying {
+		*p.current = append(*p.current, in)
+	} else {
+		p.setup = append(p.setup, in)
+	}
+	return in.result
+}
+
+func (p *program) store(m machine, at address, v *value) {
+	emit := func(_ int, args []place) { m.store(at, args[0].register) }
+	*p.current = append(*p.current, &instruction{form: form{emit: emit}, args: []*value{v}})
+}
+
+// schedule merges the streams, each trailing the one before by lag instructions
+// so that they want different execution ports, and drops what nothing reads.
+func (p *program) schedule(lag int) (setup, loop []*instruction) {
+	live := map[*value]bool{}
+	closing := prune(p.closing, live)
+	longest := 0
+	for s := range p.streams {
+		p.streams[s] = prune(p.streams[s], live)
+		longest = max(longest, len(p.streams[s]))
+	}
+	for i := range longest + lag*len(p.streams) {
+		for s, stream := range p.streams {
+			if at := i - s*lag; at >= 0 && at < len(stream) {
+				loop = append(loop, stream[at])
+			}
+		}
+	}
+	return prune(p.setup, live), append(loop, closing...)
+}
+
+func prune(code []*instruction, live map[*value]bool) []*instruction {
+	var kept []*instruction
+	for _, in := range slices.Backward(code) {
+		if in.result == nil || live[in.result] {
+			kept = append(kept, in)
+			for _, a := range in.args {
+				live[a] = true
+			}
+		}
+	}
+	slices.Reverse(kept)
+	return kept
+}

@@ -1,0 +1,115 @@
+package main
+
+import "slices"
+
+const nodeBytes = 16
+
+type hashFunction struct {
+	name      string
+	bigEndian bool
+	// compress maps the 13 words of a ‖ b ‖ seed ‖ level to the four words of a node.
+	compress func(w words, message []*value) []*value
+}
+
+// A slicedBackend generates the three kernels of one hash function on one vector unit.
+//
+// In a word-sliced row, a group holds one node of every lane: word 0 of all lanes, then word 1,
+// and so on, in the hash function's byte order.
+type slicedBackend struct {
+	hash         hashFunction
+	unit         vectorUnit
+	suffix       string
+	streams, lag int
+}
+
+func (b slicedBackend) generate() {
+	b.rowKernel("Leaves", 0, b.leaves)
+	b.rowKernel("Parents", 2*b.groupBytes(), b.parents)
+	b.batchKernel()
+}
+
+func (b slicedBackend) groupBytes() int { return 4 * b.streams * b.unit.width() }
+
+func (b slicedBackend) wordAt(base pointer, word, stream int) address {
+	return address{base, (word*b.streams + stream) * b.unit.width()}
+}
+
+// reorder converts between little-endian memory and the hash function's words.
+func (b slicedBackend) reorder(w words, vs ...*value) []*value {
+	vs = slices.Clone(vs)
+	for i, v := range vs {
+		if b.hash.bigEndian {
+			vs[i] = w.swapBytes(v)
+		}
+	}
+	return vs
+}
+
+// leaves reads each lane's index as a low and a high word, and counts the low one up in place.
+func (b slicedBackend) leaves(w words, stream int, salt []*value) []*value {
+	counter := b.wordAt(inPtr, 0, stream)
+	low := w.resident(counter, true)
+	index := b.reorder(w, low, w.resident(b.wordAt(inPtr, 1, stream), false))
+	out := b.hash.compress(w, slices.Concat(index, slices.Repeat([]*value{w.constant(0)}, 6), salt))
+	w.store(b.unit, counter, w.sum(low, w.constant(1)))
+	return out
+}
+
+func (b slicedBackend) parents(w words, stream int, salt []*value) []*value {
+	var children []*value
+	for word := range 8 {
+		children = append(children, w.resident(b.wordAt(inPtr, word, stream), true))
+	}
+	return b.hash.compress(w, append(children, salt...))
+}
+
+func (b slicedBackend) rowKernel(role string, inStep int, body func(w words, stream int, salt []*value) []*value) {
+	w := words{newProgram(b.streams), b.unit}
+	var salt []*value
+	for word := range 4 {
+		salt = append(salt, b.unit.splat(w.program, address{seedPtr, 4 * word}))
+	}
+	salt = b.reorder(w, append(salt, b.unit.splat(w.program, address{levelPtr, 0}))...)
+
+	var firstWords []*value
+	for stream := range b.streams {
+		w.current = &w.streams[stream]
+		out := body(w, stream, salt)
+		for word, v := range out {
+			w.store(b.unit, b.wordAt(outPtr, word, stream), v)
+		}
+		firstWords = append(firstWords, out[0])
+	}
+	w.current = &w.closing
+	least := w.resident(leastSlot, true)
+	for _, first := range firstWords {
+		if !b.hash.bigEndian { // tickets compare bytewise
+			first = w.swapBytes(first)
+		}
+		least = b.unit.min(w.program, first, least)
+	}
+	w.store(b.unit, leastSlot, least)
+	compile(b.unit, kernel{b.hash.name + role + b.suffix, true, b.groupBytes(), inStep}, w.program, b.lag)
+}
+
+func (b slicedBackend) batchKernel() {
+	w := words{newProgram(b.streams), b.unit}
+	level := b.reorder(w, b.unit.splat(w.program, address{levelPtr, 0}))
+	nodesPerVector := b.unit.width() / nodeBytes
+	for stream := range b.streams {
+		w.current = &w.streams[stream]
+		slice := func(base pointer, offset, stride int) []*value {
+			vectors := make([]*value, 4)
+			for i := range vectors {
+				vectors[i] = b.unit.gather(w.program, address{base, offset + (4*stream+i)*nodesPerVector*stride}, stride)
+			}
+			return b.reorder(w, w.transpose(vectors)...)
+		}
+		out := b.hash.compress(w, slices.Concat(
+			slice(inPtr, 0, 2*nodeBytes), slice(inPtr, nodeBytes, 2*nodeBytes), slice(seedPtr, 0, nodeBytes), level))
+		for i, v := range w.transpose(b.reorder(w, out...)) {
+			w.store(b.unit, address{outPtr, (4*stream + i) * b.unit.width()}, v)
+		}
+	}
+	compile(b.unit, kernel{b.hash.name + "Batch" + b.suffix, false, b.groupBytes(), 2 * b.groupBytes()}, w.program, b.lag)
+}

@@ -1,0 +1,148 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/mmcloughlin/avo/attr"
+	"github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+var (
+	x86Pointers = [...]reg.Register{outPtr: reg.RDI, inPtr: reg.RSI, seedPtr: reg.RDX, levelPtr: reg.RBX, constPtr: reg.RAX, spillPtr: reg.R8}
+	x86Groups   = reg.RCX
+	x86SeedStep = reg.R9
+
+	byteSwapPattern = []uint32{0x00010203, 0x04050607, 0x08090a0b, 0x0c0d0e0f}
+)
+
+// x86 is what the SSE, AVX2 and AVX-512 machines share: operands, constants and the frame.
+type x86 struct {
+	pool
+	table string
+	spec  reg.Spec
+}
+
+func (x *x86) width() int { return int(x.spec.Size()) }
+
+func (x *x86) intern(pattern []uint32) *address { return x.place(pattern, x.width()) }
+
+func vector(index int, spec reg.Spec) reg.Register { return reg.Vector.Lookup(reg.Index(index), spec) }
+
+func (x *x86) vector(index int) reg.Register { return vector(index, x.spec) }
+
+func memory(a address) operand.Mem { return operand.Mem{Base: x86Pointers[a.base], Disp: a.offset} }
+
+func (x *x86) operand(p place) operand.Op {
+	if p.memory != nil {
+		return memory(*p.memory)
+	}
+	return x.vector(p.register)
+}
+
+func (x *x86) begin(k kernel) {
+	build.TEXT(k.name, 0, k.signature())
+	build.Pragma("noescape")
+	for base, name := range []string{outPtr: "out", inPtr: "in", seedPtr: "seeds", levelPtr: "level"} {
+		build.Load(build.Param(name), x86Pointers[base])
+	}
+	build.Load(build.Param("groups"), x86Groups)
+	if !k.row {
+		build.Load(build.Param("seedStep"), x86SeedStep)
+	}
+	build.LEAQ(operand.NewDataAddr(operand.NewStaticSymbol(x.table), 0), x86Pointers[constPtr])
+	build.LEAQ(operand.NewStackAddr(x.width()-1), x86Pointers[spillPtr])
+	build.ANDQ(operand.I32(-x.width()), x86Pointers[spillPtr])
+}
+
+func (x *x86) closeLoop(k kernel, spillSlots int) {
+	build.AllocLocal((spillSlots + 1) * x.width()) // one more, to align them
+	build.ADDQ(operand.U32(k.outStep), x86Pointers[outPtr])
+	if k.inStep > 0 {
+		build.ADDQ(operand.U32(k.inStep), x86Pointers[inPtr])
+	}
+	if !k.row {
+		build.ADDQ(x86SeedStep, x86Pointers[seedPtr])
+	}
+	build.DECQ(x86Groups)
+	build.JNZ(operand.LabelRef("loop"))
+}
+
+func (x *x86) writeConstants() {
+	build.GLOBL(x.table, attr.RODATA|attr.NOPTR)
+	for i, word := range x.words {
+		build.DATA(4*i, operand.U32(word))
+	}
+}
+
+// avx is what AVX2 and AVX-512 spell alike.
+type avx struct{ x86 }
+
+type avoInstruction func(...operand.Op)
+
+func (x *avx) binary(p *program, name string, op avoInstruction, commutes bool, a, b *value) *value {
+	return p.apply(form{name: name, folds: true, commutes: commutes, emit: func(dst int, args []place) {
+		op(x.operand(args[1]), x.operand(args[0]), x.vector(dst))
+	}}, a, b)
+}
+
+func (x *avx) immediate(p *program, name string, op avoInstruction, a *value, n int) *value {
+	return p.apply(form{name: fmt.Sprint(name, n), emit: func(dst int, args []place) {
+		op(operand.U8(n), x.operand(args[0]), x.vector(dst))
+	}}, a)
+}
+
+func (x *avx) add(p *program, a, b *value) *value { return x.binary(p, "add", build.VPADDD, true, a, b) }
+
+func (x *avx) min(p *program, a, b *value) *value { return x.binary(p, "min", build.VPMINUD, true, a, b) }
+
+func (x *avx) shiftRight(p *program, a *value, n int) *value {
+	return x.immediate(p, "shr", build.VPSRLD, a, n)
+}
+
+func (x *avx) shuffle(p *program, a *value, pattern []uint32) *value {
+	return x.binary(p, "shuffle", build.VPSHUFB, false, a, p.constant(pattern...))
+}
+
+func (x *avx) swapBytes(p *program, a *value) *value { return x.shuffle(p, a, byteSwapPattern) }
+
+func (x *avx) interleave(p *program, a, b *value, elementBits int, high bool) *value {
+	ops := map[int]avoInstruction{32: build.VPUNPCKLDQ, 64: build.VPUNPCKLQDQ}
+	if high {
+		ops = map[int]avoInstruction{32: build.VPUNPCKHDQ, 64: build.VPUNPCKHQDQ}
+	}
+	return x.binary(p, fmt.Sprint("zip", elementBits, high), ops[elementBits], false, a, b)
+}
+
+func (x *avx) splat(p *program, from address) *value {
+	return p.produce(form{emit: func(dst int, _ []place) { build.VPBROADCASTD(memory(from), x.vector(dst)) }}, false)
+}
+
+func (x *avx) loop(k kernel) {
+	if k.row {
+		build.VPCMPEQD(reg.Y0, reg.Y0, reg.Y0)
+		for offset := 0; offset < x.width(); offset += 32 {
+			build.VMOVDQU(reg.Y0, memory(leastSlot).Offset(offset))
+		}
+	}
+	build.Label("loop")
+}
+
+func (x *avx) end(k kernel, spillSlots int) {
+	x.closeLoop(k, spillSlots)
+	if k.row {
+		build.VMOVDQU(memory(leastSlot), reg.X0)
+		for offset := 16; offset < x.width(); offset += 16 {
+			build.VPMINUD(memory(leastSlot).Offset(offset), reg.X0, reg.X0)
+		}
+		for _, swap := range []operand.U8{0b01001110, 0b10110001} {
+			build.VPSHUFD(swap, reg.X0, reg.X1)
+			build.VPMINUD(reg.X1, reg.X0, reg.X0)
+		}
+		build.VMOVD(reg.X0, reg.EAX)
+		build.Store(reg.EAX, build.Return("least"))
+	}
+	build.VZEROUPPER()
+	build.RET()
+}

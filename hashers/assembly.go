@@ -1,0 +1,61 @@
+package hashers
+
+import "sync"
+
+const (
+	maxLanes = 32
+	// maxKernelCalls keeps one assembly call short: it cannot be preempted, so it holds up the garbage collector.
+	maxKernelCalls = 2048
+)
+
+// rowKernel fills groups of a word-sliced row, and returns the least big-endian first word of any output.
+type rowKernel func(out, in, seed, level *byte, groups int) (least uint32)
+
+// kernels are the generated functions of one backend. Each works on groups of as many calls as it has lanes.
+type kernels struct {
+	needs           string
+	supported       bool
+	lanes           int
+	batch           func(out, pairs, seeds, level *byte, groups, seedStep int)
+	leaves, parents rowKernel
+}
+
+// levels holds each level padded with zeros, as kernels load it.
+var levels = func() (table [256]Node) {
+	for level := range table {
+		table[level][0] = byte(level)
+	}
+	return table
+}()
+
+// scratch is pooled, because whatever is passed through a function value moves to the heap.
+type scratch struct {
+	out, seeds [maxLanes]Node
+	pairs      [2 * maxLanes]Node
+	input      [callBytes]byte
+}
+
+var scratchPool = sync.Pool{New: func() any { return new(scratch) }}
+
+func (k kernels) calls(out, pairs, seeds []Node, level uint8) {
+	s := scratchPool.Get().(*scratch)
+	defer scratchPool.Put(s)
+	seedStride := 1
+	if len(seeds) == 1 {
+		for lane := range k.lanes {
+			s.seeds[lane] = seeds[0]
+		}
+		seeds, seedStride = s.seeds[:], 0
+	}
+	whole := len(out) - len(out)%k.lanes
+	for at := 0; at < whole; at += maxKernelCalls {
+		groups := min(whole-at, maxKernelCalls) / k.lanes
+		k.batch(&out[at][0], &pairs[2*at][0], &seeds[at*seedStride][0], &levels[level][0], groups, seedStride*k.lanes*nodeBytes)
+	}
+	if whole < len(out) {
+		copy(s.pairs[:], pairs[2*whole:])
+		copy(s.seeds[:], seeds[whole*seedStride:])
+		k.batch(&s.out[0][0], &s.pairs[0][0], &s.seeds[0][0], &levels[level][0], 1, 0)
+		copy(out[whole:], s.out[:])
+	}
+}

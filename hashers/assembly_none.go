@@ -1,0 +1,7 @@
+//go:build purego || !(amd64 || arm64)
+
+package hashers
+
+var assembly map[string]kernels
+
+func wideAdditions() func(passes int) { return nil }

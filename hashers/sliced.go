@@ -1,0 +1,102 @@
+package hashers
+
+import (
+	"context"
+	"encoding/binary"
+	"math/bits"
+)
+
+// rowKernels build one subtree in each lane. A row is a run of groups, and a group holds one node of
+// every lane: word 0 of all lanes, then word 1, and so on, as the hash function reads words. So an
+// output is the next row's input as it lies. A group fills as many Nodes as there are lanes.
+type rowKernels struct {
+	lanes           int
+	leaves, parents rowKernel
+}
+
+func (f *Forest) slicedRoots(ctx context.Context, out []Node, height int, indices []uint64) error {
+	lanes := f.backend.rows.lanes
+	if f.indices == nil {
+		f.indices = make([]byte, 8*lanes)
+	}
+	// No leaf has a row below it, so that buffer is free to take the roots.
+	roots := f.inputs(0)[:lanes]
+	for at := 0; at < len(indices); at += lanes {
+		used := min(lanes, len(indices)-at)
+		for lane := range lanes {
+			// Spare lanes repeat a real subtree, so they add no ticket from outside the tree.
+			leaf := indices[at+min(lane, used-1)] << height
+			binary.LittleEndian.PutUint32(f.indices[4*lane:], uint32(leaf))
+			binary.LittleEndian.PutUint32(f.indices[4*(lanes+lane):], uint32(leaf>>32))
+		}
+		if err := f.slicedRow(ctx, roots, height); err != nil {
+			return err
+		}
+		for lane := range used {
+			out[at+lane] = f.unslice(roots, lane)
+		}
+	}
+	return nil
+}
+
+// slicedRow fills out with the next groups of a row.
+func (f *Forest) slicedRow(ctx context.Context, out []Node, level int) error {
+	k := f.backend.rows
+	if level == 0 {
+		groups := len(out) / k.lanes
+		if k.leaves(&out[0][0], &f.indices[0], &f.seed[0][0], &levels[0][0], groups) <= f.bound() {
+			f.findTicket(out, nil, 0)
+		}
+		return nil
+	}
+	for len(out) > 0 {
+		if level >= cancelLevel && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		n := min(len(out), rowCalls)
+		children := f.inputs(level)[:2*n]
+		if err := f.slicedRow(ctx, children, level-1); err != nil {
+			return err
+		}
+		if k.parents(&out[0][0], &children[0][0], &f.seed[0][0], &levels[level][0], n/k.lanes) <= f.bound() {
+			f.findTicket(out[:n], children, level)
+		}
+		out = out[n:]
+	}
+	return nil
+}
+
+// findTicket looks at each call of a row that may hold a new least one.
+func (f *Forest) findTicket(row, children []Node, level int) {
+	lanes := f.backend.rows.lanes
+	groups := len(row) / lanes
+	for group := range groups {
+		for lane := range lanes {
+			t := Ticket{Level: uint8(level), Output: f.unslice(row[group*lanes:], lane)}
+			if !t.Beats(f.least) {
+				continue
+			}
+			if level > 0 {
+				t.A, t.B = f.unslice(children[2*group*lanes:], lane), f.unslice(children[(2*group+1)*lanes:], lane)
+			} else {
+				// The kernel has counted the low word past this row.
+				binary.LittleEndian.PutUint32(t.A[:], binary.LittleEndian.Uint32(f.indices[4*lane:])-uint32(groups-group))
+				copy(t.A[4:8], f.indices[4*(lanes+lane):])
+			}
+			f.least = t
+		}
+	}
+}
+
+func (f *Forest) unslice(group []Node, lane int) (n Node) {
+	lanes, bigEndian := f.backend.rows.lanes, f.backend.hash == SHA256
+	for i := range 4 {
+		at := uint(i*lanes + lane)
+		word := binary.LittleEndian.Uint32(group[at/4][at%4*4:])
+		if bigEndian {
+			word = bits.ReverseBytes32(word)
+		}
+		binary.LittleEndian.PutUint32(n[4*i:], word)
+	}
+	return n
+}
