@@ -1,0 +1,75 @@
+package sieve
+
+import (
+	"fmt"
+	"math"
+)
+
+// A roster numbers the messages of one step, so that coffers can become bit sets.
+type roster[ID comparable] struct {
+	ids     []ID
+	weights []uint64
+	total   uint64
+	index   map[ID]int
+	// follows[i+1] is the message that came after message i in the last coffer to name i.
+	// Coffers mostly list the same names in the same order, so this guess saves hashing them.
+	follows []int
+}
+
+// reset empties r. The weights are left to whoever still holds them.
+func (r *roster[ID]) reset(capacity int) {
+	if r.index == nil {
+		r.index = make(map[ID]int, capacity)
+	}
+	clear(r.index)
+	r.ids, r.follows = r.ids[:0], append(r.follows[:0], 0)
+	r.weights, r.total = make([]uint64, 0, capacity), 0
+}
+
+// add reports whether id is new.
+func (r *roster[ID]) add(id ID, weight uint64) (bool, error) {
+	if _, copied := r.index[id]; copied {
+		return false, nil
+	}
+	if weight > math.MaxUint64-r.total {
+		return false, ErrOverflow
+	}
+	r.index[id] = len(r.ids)
+	r.ids = append(r.ids, id)
+	r.follows = append(r.follows, len(r.ids))
+	r.weights = append(r.weights, weight)
+	r.total += weight
+	return true, nil
+}
+
+func (r *roster[ID]) fillFrom(d Delivery[ID]) error {
+	r.reset(len(d.Kept))
+	for _, e := range d.Kept {
+		if _, err := r.add(e.ID, e.Weight); err != nil {
+			return fmt.Errorf("delivery for step %d: %w", d.Step, err)
+		}
+	}
+	return nil
+}
+
+// resolve sets named to the messages of r that coffer names, and returns their weight.
+func (r *roster[ID]) resolve(coffer []ID, named set) (weight uint64) {
+	clear(named)
+	last := -1
+	for c := range coffer {
+		i := r.follows[last+1]
+		if i >= len(r.ids) || r.ids[i] != coffer[c] {
+			var held bool
+			if i, held = r.index[coffer[c]]; !held {
+				continue
+			}
+			r.follows[last+1] = i
+		}
+		last = i
+		if !named.has(i) {
+			named.add(i)
+			weight += r.weights[i]
+		}
+	}
+	return weight
+}
