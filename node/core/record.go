@@ -1,0 +1,71 @@
+package core
+
+import (
+	"bytes"
+
+	"github.com/sievebench/sievebench/hashers"
+	"github.com/sievebench/sievebench/mmr"
+)
+
+// Record is what the protocol needs of a valid message: no proof and no transactions.
+type Record struct {
+	ID     ID
+	Step   uint64
+	Weight uint64
+	// Arrived is the step during which the node first received a valid copy. The record
+	// counts only in deliveries for later steps.
+	Arrived uint64
+	Ticket  hashers.Node
+	Vote    mmr.BlockID
+	// Proposal is the ID under which to store the header's block, or zero if it has none.
+	Proposal mmr.BlockID
+	Coffer   []ID
+}
+
+// NewRecord sums up a message whose proof is valid and yields ticket.
+func NewRecord(h Header, ticket hashers.Node, arrived uint64) Record {
+	r := Record{ID: h.ID(), Step: h.Step, Weight: h.Weight, Arrived: arrived, Ticket: ticket, Vote: h.Vote, Coffer: h.Coffer}
+	if h.Proposal != nil {
+		r.Proposal = h.Proposal.ID()
+	}
+	return r
+}
+
+// Late reports whether the message arrived after its step had ended.
+func (r Record) Late() bool { return r.Arrived > r.Step }
+
+// Merge returns the one record for two valid copies of a message: it has the first arrival
+// and the best ticket, except that a late copy never changes the ticket of a timely one.
+// If the result has other's ticket and not r's, other's proof is the one to keep and relay.
+func (r Record) Merge(other Record) Record {
+	if r.Late() && !other.Late() || r.Late() == other.Late() && bytes.Compare(other.Ticket[:], r.Ticket[:]) < 0 {
+		r.Ticket = other.Ticket
+	}
+	r.Arrived = min(r.Arrived, other.Arrived)
+	return r
+}
+
+// Encode returns the record in a versioned form for storage.
+func (r Record) Encode() []byte {
+	const overhead = 1 + 3*idSize + 3*8 + len(r.Ticket) + 4
+	data := append(append(make([]byte, 0, overhead+idSize*len(r.Coffer)), version), r.ID[:]...)
+	data = appendUint64(appendUint64(appendUint64(data, r.Step), r.Weight), r.Arrived)
+	data = append(append(append(data, r.Ticket[:]...), r.Vote[:]...), r.Proposal[:]...)
+	return appendIDs(data, r.Coffer)
+}
+
+// DecodeRecord reads what [Record.Encode] wrote. The record shares no memory with data.
+func DecodeRecord(data []byte) (Record, error) {
+	var rec Record
+	r := newReader("record", data)
+	r.fill(rec.ID[:])
+	rec.Step, rec.Weight, rec.Arrived = r.uint64(), r.uint64(), r.uint64()
+	r.fill(rec.Ticket[:])
+	r.fill(rec.Vote[:])
+	r.fill(rec.Proposal[:])
+	rec.Coffer = r.ids()
+	if err := r.close(); err != nil {
+		return Record{}, err
+	}
+	return rec, nil
+}
