@@ -11,9 +11,6 @@ type roster[ID comparable] struct {
 	weights []uint64
 	total   uint64
 	index   map[ID]int
-	// follows[i+1] is the message that came after message i in the last coffer to name i.
-	// Coffers mostly list the same names in the same order, so this guess saves hashing them.
-	follows []int
 }
 
 // reset empties r. The weights are left to whoever still holds them.
@@ -22,7 +19,7 @@ func (r *roster[ID]) reset(capacity int) {
 		r.index = make(map[ID]int, capacity)
 	}
 	clear(r.index)
-	r.ids, r.follows = r.ids[:0], append(r.follows[:0], 0)
+	r.ids = r.ids[:0]
 	r.weights, r.total = make([]uint64, 0, capacity), 0
 }
 
@@ -36,7 +33,6 @@ func (r *roster[ID]) add(id ID, weight uint64) (bool, error) {
 	}
 	r.index[id] = len(r.ids)
 	r.ids = append(r.ids, id)
-	r.follows = append(r.follows, len(r.ids))
 	r.weights = append(r.weights, weight)
 	r.total += weight
 	return true, nil
@@ -52,20 +48,25 @@ func (r *roster[ID]) fillFrom(d Delivery[ID]) error {
 	return nil
 }
 
+// lookAhead is how many messages a coffer may skip before its next name has to be hashed.
+const lookAhead = 6
+
 // resolve sets named to the messages of r that coffer names, and returns their weight.
 func (r *roster[ID]) resolve(coffer []ID, named set) (weight uint64) {
 	clear(named)
-	last := -1
+	next := 0
 	for c := range coffer {
-		i := r.follows[last+1]
-		if i >= len(r.ids) || r.ids[i] != coffer[c] {
+		i, end := next, min(next+lookAhead, len(r.ids))
+		for i < end && r.ids[i] != coffer[c] {
+			i++
+		}
+		if i == end {
 			var held bool
 			if i, held = r.index[coffer[c]]; !held {
 				continue
 			}
-			r.follows[last+1] = i
 		}
-		last = i
+		next = i + 1
 		if !named.has(i) {
 			named.add(i)
 			weight += r.weights[i]

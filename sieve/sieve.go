@@ -36,7 +36,8 @@ func (r Rho) quorum(total uint64) uint64 {
 }
 
 // Message is what Sieve needs to know of a message whose proof is valid. Copies of one ID
-// count once, and so does a name repeated in a coffer.
+// count once, and so does a name repeated in a coffer. Any order will do, but Sieve is
+// fastest if a coffer lists its messages in the order in which they were passed in.
 type Message[ID comparable] struct {
 	ID     ID
 	Weight uint64
