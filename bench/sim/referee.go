@@ -1,0 +1,99 @@
+package sim
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/sievebench/sievebench/mmr"
+	"github.com/sievebench/sievebench/node/core"
+)
+
+// bestLatency is the steps from a proposal to its commit.
+const bestLatency = 3
+
+// The referee checks nodes against the ledger's truth, and times their commits.
+type referee struct {
+	seed    uint64
+	result  Result
+	chain   []mmr.BlockID // the first block that any node committed at each height
+	waiting uint64        // the first proposal step whose latency is not yet known
+}
+
+func newReferee(seed uint64) *referee {
+	return &referee{seed: seed, result: Result{Violations: map[Property]int{}}}
+}
+
+func (r *referee) tip() (id mmr.BlockID) {
+	if len(r.chain) > 0 {
+		id = r.chain[len(r.chain)-1]
+	}
+	return id
+}
+
+func (r *referee) report(step uint64, n *node, p Property, detail string) {
+	if r.result.Violations[p]++; r.result.Violations[p] <= maxListed {
+		r.result.Listed = append(r.result.Listed, Violation{r.seed, step, n.index, p, detail})
+	}
+}
+
+// checkDelivery reads a node's delivery from the coffer of its header.
+func (r *referee) checkDelivery(l *ledger, n *node, out core.Outcome) {
+	r.result.Filtered += out.Filtered.Messages
+	if out.Bootstrapped {
+		r.result.Bootstraps++
+	}
+	step, delivered := out.Header.Step, out.Header.Coffer
+	for _, id := range delivered {
+		if m := l.byID[id]; m.begun+1 != step {
+			r.report(step, n, TTRB1, fmt.Sprintf("delivered %s, which was begun in step %d", m.name, m.begun))
+			break
+		}
+	}
+	for _, m := range l.stamped[step-1] {
+		if _, found := slices.BinarySearchFunc(delivered, m.ID, compareIDs); m.correct && !found {
+			r.report(step, n, TTRB2, "dropped the correct message "+m.name)
+			break
+		}
+	}
+}
+
+func (r *referee) checkCommits(l *ledger, step uint64, n *node) {
+	breach := ""
+	for _, c := range n.store.unchecked {
+		if int(c.Height) > len(r.chain) {
+			r.chain = append(r.chain, c.ID)
+		}
+		if first := r.chain[c.Height-1]; first != c.ID && breach == "" {
+			breach = fmt.Sprintf("committed the block of %s at height %d, where another node has that of %s",
+				l.carriers[c.ID][0].name, c.Height, l.carriers[first][0].name)
+		}
+		if slices.ContainsFunc(l.carriers[c.ID], func(m *message) bool { return m.correct }) {
+			n.settled = c.Step + 1
+		}
+	}
+	if n.store.repeated != nil && breach == "" {
+		breach = fmt.Sprintf("committed the transaction %q twice", n.store.repeated)
+	}
+	if breach != "" {
+		r.report(step, n, Consistency, breach)
+	}
+	n.store.unchecked, n.store.repeated = nil, nil
+}
+
+func (r *referee) endStep(step uint64, active []*node) {
+	if len(active) == 0 {
+		return
+	}
+	settled := uint64(math.MaxUint64)
+	for _, n := range active {
+		settled = min(settled, n.settled)
+	}
+	for ; r.waiting < settled; r.waiting += 2 {
+		r.result.Latencies = append(r.result.Latencies, int(step-r.waiting))
+	}
+	r.result.Steps, r.result.Height, r.result.Unfinished = int(step)+1, len(r.chain), 0
+	if step >= r.waiting+bestLatency {
+		r.result.Unfinished = int(step-r.waiting-bestLatency)/2 + 1
+	}
+}

@@ -1,0 +1,129 @@
+// Package sim runs node/core, the code of a real node, against adversaries, and checks
+// every step against ground truth.
+//
+// An ideal oracle stands in for hashing. It charges the adversary for each unit of weight
+// and each lottery ticket, and keeps it under its share of the work in every interval of
+// steps. The same Config always gives the same Result.
+package sim
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/sievebench/sievebench/dpow"
+)
+
+// Limits on a run. They keep the ledger near a gigabyte at most.
+const (
+	maxNodes    = 1000
+	maxSteps    = 100_000
+	maxMessages = 1_000_000
+	maxNames    = 30_000_000 // in all coffers
+	maxShare    = 0.99
+	maxListed   = 1000
+)
+
+// Config describes one execution.
+type Config struct {
+	// Adversary is one of [Adversaries].
+	Adversary string
+	// Share bounds the adversary's part of all work, from 0 to 0.99. The protocol is safe
+	// up to 1/3.
+	Share float64
+	// Nodes is the number of correct nodes, at most 1,000. Steps is at most 100,000, and
+	// less for many nodes: a run holds at most 10^6 messages and 3·10^7 names in coffers.
+	Nodes, Steps int
+	Seed         uint64
+	// Weights are dealt to the nodes in turn; only their ratios matter. If there are none,
+	// weights are drawn from a sixteenfold range.
+	Weights []uint64
+	// Churn is the chance that an active node leaves at a step boundary. One always stays.
+	Churn float64
+	// NoSieve delivers every message that has the right stamp, to show what Sieve prevents.
+	NoSieve bool
+	// Trace, unless nil, receives every message sent, as a line of JSON.
+	Trace io.Writer
+}
+
+// Validate reports the first field that is out of range.
+func (c Config) Validate() error {
+	nodes, steps := c.Nodes, c.Steps
+	switch {
+	case !slices.Contains(Adversaries(), c.Adversary):
+		return fmt.Errorf("there is no adversary %.40q: choose from %v", c.Adversary, Adversaries())
+	case !(c.Share >= 0 && c.Share <= maxShare):
+		return fmt.Errorf("share is %v, and must be 0 to %v", c.Share, maxShare)
+	case !(c.Churn >= 0 && c.Churn <= 1):
+		return fmt.Errorf("churn is %v, and must be 0 to 1", c.Churn)
+	case nodes < 1 || nodes > maxNodes:
+		return fmt.Errorf("nodes is %d, and must be 1 to %d", nodes, maxNodes)
+	case len(c.Weights) > c.Nodes:
+		return fmt.Errorf("there are %d weights for %d nodes: raise the number of nodes", len(c.Weights), nodes)
+	case slices.ContainsFunc(c.Weights, func(w uint64) bool { return w == 0 || w > dpow.MaxWeight }):
+		return fmt.Errorf("each weight must be 1 to %d", uint64(dpow.MaxWeight))
+	}
+	perStep := nodes + findAdversary(c.Adversary).messages
+	if limit := min(maxSteps, maxMessages/perStep, maxNames/(perStep*perStep)); steps < 1 || steps > limit {
+		return fmt.Errorf("steps is %d, and with %d nodes and this adversary must be 1 to %d", steps, nodes, limit)
+	}
+	return nil
+}
+
+// Property is a guarantee that the simulator checks.
+type Property string
+
+// The properties, as the paper names them.
+const (
+	// TTRB1 holds if every delivered message was begun in the step before.
+	TTRB1 Property = "TTRB1"
+	// TTRB2 holds if every correct message of the step before is delivered.
+	TTRB2 Property = "TTRB2"
+	// Consistency holds if all committed chains are compatible and repeat no transaction.
+	// A node that stops rather than commit a conflicting chain breaches it too.
+	Consistency Property = "consistency"
+)
+
+// Violation is a breach of one property by one node in one step.
+type Violation struct {
+	Seed     uint64   `json:"seed"`
+	Step     uint64   `json:"step"`
+	Node     int      `json:"node"`
+	Property Property `json:"property"`
+	Detail   string   `json:"detail"`
+}
+
+// Result is what happened in an execution.
+type Result struct {
+	// Steps were run: fewer than asked only if violations left no correct node sending.
+	Steps int
+	// Violations counts the breaches of each property, and Listed has the first 1,000 of each.
+	Violations map[Property]int
+	Listed     []Violation
+	// Latencies has, for each proposal step, the steps until every active correct node had
+	// committed a correct block proposed then or later. Unfinished counts the proposal
+	// steps still waiting at the end, although the three steps of the best case had passed.
+	Latencies  []int
+	Unfinished int
+	// Height is that of the longest committed chain.
+	Height int
+	// Bootstraps counts the deliveries made by Bootstrap-Sieve.
+	Bootstraps int
+	// Filtered counts the messages that Sieve dropped, once for each node that did.
+	Filtered int
+	// PeakShare is the adversary's greatest part of the work of any step, and so of any interval.
+	PeakShare float64
+}
+
+// Run simulates one execution. Violations are part of the result, and not an error.
+func Run(ctx context.Context, c Config) (Result, error) {
+	if err := c.Validate(); err != nil {
+		return Result{}, err
+	}
+	w, err := newWorld(c)
+	if err != nil {
+		return Result{}, err
+	}
+	return w.run(ctx, findAdversary(c.Adversary).start())
+}
