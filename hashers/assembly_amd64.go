@@ -14,8 +14,8 @@ var assembly = map[string]kernels{
 	"sha256-avx512": {"AVX-512 F and BW", hasAVX512, 32, sha256BatchAVX512, sha256LeavesAVX512, sha256ParentsAVX512},
 	"blake3-avx512": {"AVX-512 F and BW", hasAVX512, 32, blake3BatchAVX512, blake3LeavesAVX512, blake3ParentsAVX512},
 	"sha256-avx2":   {"AVX2", cpu.X86.HasAVX2, 8, sha256BatchAVX2, sha256LeavesAVX2, sha256ParentsAVX2},
-	"blake3-avx2":   {"AVX2", cpu.X86.HasAVX2, 8, blake3BatchAVX2, blake3LeavesAVX2, blake3ParentsAVX2},
-	"sha256-shani":  {"the SHA extensions and SSSE3", cpuid.CPU.Supports(cpuid.SHA, cpuid.SSSE3), 4, sha256BatchSHANI, nil, nil},
+	"blake3-avx2":   {"AVX2", cpu.X86.HasAVX2, 16, blake3BatchAVX2, blake3LeavesAVX2, blake3ParentsAVX2},
+	"sha256-shani":  {"the SHA extensions and SSSE3", cpuid.CPU.Supports(cpuid.SHA, cpuid.SSSE3), 2, sha256BatchSHANI, nil, nil},
 }
 
 func wideAdditions() func(passes int) {

@@ -11,7 +11,7 @@ const (
 	MaxHeight = 32
 
 	// rowCalls is how many calls of a row are made at a time. The rows in use then fit the first-level cache.
-	rowCalls = 256
+	rowCalls = 512
 	// cancelLevel is the row at which a build looks at its context: once in some thousands of calls.
 	cancelLevel = 3
 )

@@ -10,6 +10,7 @@ const reuseDistance = 24
 type allocator struct {
 	m       machine
 	holders []*value
+	carried []int // the registers in which an inner loop expects its values
 	slots   int
 	idle    []int           // offsets of spill slots free for reuse
 	spilled map[*value]bool // values whose slot is freed with them
@@ -34,6 +35,10 @@ func (a *allocator) run(code, later []*instruction) {
 		}
 	}
 	for at, in := range code {
+		if in.mark != 0 {
+			a.carry(in)
+			continue
+		}
 		a.emit(at, in)
 		if v := in.result; v != nil {
 			if wanted[v] {
@@ -63,10 +68,7 @@ func (a *allocator) emit(at int, in *instruction) {
 			places[i].memory = v.home
 			continue
 		}
-		if v.register < 0 {
-			a.bind(v, a.take(args))
-			a.m.load(v.register, *v.home)
-		}
+		a.fetch(v, args)
 		places[i].register = v.register
 	}
 	dst := -1
@@ -95,6 +97,55 @@ func (a *allocator) emit(at int, in *instruction) {
 	}
 }
 
+// carry leaves only a mark's values in registers: at the end of a loop, in those they had at its start.
+func (a *allocator) carry(in *instruction) {
+	for _, v := range a.holders {
+		if v != nil && !slices.Contains(in.args, v) {
+			a.evict(v)
+		}
+	}
+	for _, v := range in.args {
+		v.uses = v.uses[1:]
+		a.fetch(v, in.args)
+		a.freeSlot(v)
+		v.home = nil // memory would hold the first pass's value
+	}
+	if in.mark == loopStart {
+		a.carried = nil
+		for _, v := range in.args {
+			a.carried = append(a.carried, v.register)
+		}
+	}
+	relocate := func(v *value, r int) {
+		a.m.move(r, v.register)
+		a.unbind(v)
+		a.bind(v, r)
+	}
+	for i, v := range in.args {
+		if want := a.carried[i]; v.register != want {
+			if other := a.holders[want]; other != nil {
+				spare := len(a.holders) - 1
+				for a.holders[spare] != nil {
+					spare--
+				}
+				relocate(other, spare)
+			}
+			relocate(v, want)
+		}
+	}
+	in.emit(-1, nil)
+	for _, v := range in.args {
+		a.releaseIfDead(v)
+	}
+}
+
+func (a *allocator) fetch(v *value, protected []*value) {
+	if v.register < 0 {
+		a.bind(v, a.take(protected))
+		a.m.load(v.register, *v.home)
+	}
+}
+
 // orderOperands puts an operand in memory last, and a dying one where it may be overwritten.
 func orderOperands(args []*value, tied bool) {
 	last := len(args) - 1
@@ -118,11 +169,15 @@ func (a *allocator) take(protected []*value) int {
 		}
 	}
 	r := victim.register
-	if victim.home == nil {
-		a.spill(victim)
-	}
-	a.unbind(victim)
+	a.evict(victim)
 	return r
+}
+
+func (a *allocator) evict(v *value) {
+	if v.home == nil {
+		a.spill(v)
+	}
+	a.unbind(v)
 }
 
 func (a *allocator) spill(v *value) {
@@ -146,10 +201,13 @@ func (a *allocator) unbind(v *value) {
 }
 
 func (a *allocator) releaseIfDead(v *value) {
-	if len(v.uses) > 0 {
-		return
+	if len(v.uses) == 0 {
+		a.unbind(v)
+		a.freeSlot(v)
 	}
-	a.unbind(v)
+}
+
+func (a *allocator) freeSlot(v *value) {
 	if a.spilled[v] {
 		a.idle = append(a.idle, v.home.offset)
 		delete(a.spilled, v)

@@ -36,7 +36,9 @@ func (x *avx512) xor3(p *program, a, b, c *value) *value { return x.ternary(p, 0
 
 func (x *avx512) choose(p *program, e, f, g *value) *value { return x.ternary(p, 0xca, false, e, f, g) }
 
-func (x *avx512) majority(p *program, a, b, c *value) *value { return x.ternary(p, 0xe8, true, a, b, c) }
+func (x *avx512) majority(p *program, a, b, c *value) *value {
+	return x.ternary(p, 0xe8, true, a, b, c)
+}
 
 func (x *avx512) gather(p *program, from address, stride int) *value {
 	if stride == nodeBytes {

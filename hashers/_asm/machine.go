@@ -25,6 +25,7 @@ type kernel struct {
 	// The others take nodes as bytes and a seed for each call.
 	row             bool
 	outStep, inStep int
+	reserved        int // vectors in the frame below the spill slots
 }
 
 func (k kernel) signature() string {
@@ -36,8 +37,8 @@ func (k kernel) signature() string {
 
 var leastSlot = address{spillPtr, 0}
 
-func compile(m machine, k kernel, p *program, lag int) {
-	setup, loop := p.schedule(lag)
+func compile(m machine, k kernel, p *program, t tuning) {
+	setup, loop := p.schedule(t)
 	a := newAllocator(m)
 	m.begin(k)
 	a.run(setup, loop)
@@ -53,13 +54,10 @@ type pool struct {
 	homes    []*address
 }
 
-// place stores pattern repeated to fill size bytes, aligned to that size.
+// place stores pattern repeated to fill size bytes. Sizes are whole vectors, so all stay aligned.
 func (c *pool) place(pattern []uint32, size int) *address {
 	if i := slices.IndexFunc(c.patterns, func(q []uint32) bool { return slices.Equal(q, pattern) }); i >= 0 {
 		return c.homes[i]
-	}
-	for len(c.words)*4%size != 0 {
-		c.words = append(c.words, 0)
 	}
 	home := &address{constPtr, len(c.words) * 4}
 	c.words = append(c.words, slices.Repeat(pattern, size/4/len(pattern))...)

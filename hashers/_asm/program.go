@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 )
 
@@ -15,6 +16,8 @@ const (
 	levelPtr
 	constPtr
 	spillPtr
+	wordPtr // SHA-256's schedule and round constants, in a loop of rounds
+	roundPtr
 )
 
 type address struct {
@@ -52,8 +55,17 @@ type form struct {
 type instruction struct {
 	form
 	args   []*value
-	result *value // nil for a store
+	result *value // nil for a store or a mark
+	mark   mark
 }
+
+// A mark bounds an inner loop. Its operands are the values that one pass hands to the next.
+type mark int
+
+const (
+	loopStart mark = iota + 1
+	loopEnd
+)
 
 // A program is the straight-line body of a loop. Each stream is an independent
 // computation, and merging them gives the processor work while one waits.
@@ -129,36 +141,9 @@ func (p *program) store(m machine, at address, v *value) {
 	*p.current = append(*p.current, &instruction{form: form{emit: emit}, args: []*value{v}})
 }
 
-// schedule merges the streams, each trailing the one before by lag instructions
-// so that they want different execution ports, and drops what nothing reads.
-func (p *program) schedule(lag int) (setup, loop []*instruction) {
-	live := map[*value]bool{}
-	closing := prune(p.closing, live)
-	longest := 0
-	for s := range p.streams {
-		p.streams[s] = prune(p.streams[s], live)
-		longest = max(longest, len(p.streams[s]))
-	}
-	for i := range longest + lag*len(p.streams) {
-		for s, stream := range p.streams {
-			if at := i - s*lag; at >= 0 && at < len(stream) {
-				loop = append(loop, stream[at])
-			}
-		}
-	}
-	return prune(p.setup, live), append(loop, closing...)
-}
-
-func prune(code []*instruction, live map[*value]bool) []*instruction {
-	var kept []*instruction
-	for _, in := range slices.Backward(code) {
-		if in.result == nil || live[in.result] {
-			kept = append(kept, in)
-			for _, a := range in.args {
-				live[a] = true
-			}
-		}
-	}
-	slices.Reverse(kept)
-	return kept
+func (p *program) mark(kind mark, carried []*value, emit func()) {
+	// A result from one side of a mark does not hold on the other.
+	maps.DeleteFunc(p.memo, func(_ string, v *value) bool { return v.varying })
+	f := form{emit: func(int, []place) { emit() }}
+	*p.current = append(*p.current, &instruction{form: f, args: slices.Clone(carried), mark: kind})
 }

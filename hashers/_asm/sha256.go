@@ -31,60 +31,103 @@ func rootFractions(degree, count int) []uint32 {
 	return fractions
 }
 
-var sha256 = hashFunction{name: "sha256", bigEndian: true, compress: compressSHA256}
+var sha256 = hashFunction{name: "sha256", bigEndian: true, storedWords: storedWords, compress: compressSHA256}
 
-func compressSHA256(w words, message []*value) []*value {
-	logic := w.unit.(logicUnit)
-	sigma := func(x *value, r1, r2 int, third *value) *value {
-		a, b := w.rotateRight(x, r1), w.rotateRight(x, r2)
-		if allKnown(x) {
-			return w.xor(w.xor(a, b), third)
-		}
-		return logic.xor3(w.program, a, b, third)
+// The first 16 rounds are unrolled, since that is where constants fold. The others run in loops:
+// unrolled, two streams overflow the processor's cache of decoded instructions and lose a tenth.
+const (
+	unrolledRounds = 16
+	roundsPerPass  = 8
+	storedWords    = 64 - unrolledRounds
+)
+
+func compressSHA256(w words, stream int, message []*value) []*value {
+	s := &sha256State{words: w, logic: w.unit.(logicUnit)}
+	for i := range s.v {
+		s.v[i] = w.constant(initialState[i])
 	}
-	shift := func(x *value, n int) *value {
-		if allKnown(x) {
-			return w.constant(*x.known >> n)
-		}
-		return logic.shiftRight(w.program, x, n)
-	}
-	choose := func(e, f, g *value) *value {
-		if allKnown(e, f, g) {
-			return w.constant(*e.known&*f.known | ^*e.known&*g.known)
-		}
-		return logic.choose(w.program, e, f, g)
-	}
-	majority := func(a, b, c *value) *value {
-		if allKnown(a, b, c) {
-			return w.constant(*a.known&*b.known | *c.known&(*a.known|*b.known))
-		}
-		return logic.majority(w.program, a, b, c)
-	}
+	width := w.unit.width()
+	// A stream's stored words lie below the spill slots. In a loop, wordPtr moves up with the rounds.
+	wordAt := func(base pointer, word int) address { return address{base, (word - (stream+1)*storedWords) * width} }
 
 	m := append(message[:12:12], w.sum(message[12], w.constant(sha256Padding)), w.constant(0), w.constant(0), w.constant(8*callBytes))
-	var s [8]*value
-	for i := range s {
-		s[i] = w.constant(initialState[i])
+	for round := range unrolledRounds {
+		s.round(w.constant(roundConstants[round]), m[round])
+		m = append(m, s.nextWord(m[round:]))
+		w.store(w.unit, wordAt(spillPtr, round), m[round+16])
 	}
-	for round, k := range roundConstants {
-		// The schedule runs ahead, so that a round never waits for its word.
-		if t := round + 2; t >= 16 && t < len(roundConstants) {
-			m = append(m, w.sum(m[t-16], m[t-7],
-				sigma(m[t-15], 7, 18, shift(m[t-15], 3)),
-				sigma(m[t-2], 17, 19, shift(m[t-2], 10))))
+	for _, loop := range []struct {
+		first, rounds int
+		extends       bool
+	}{{16, 32, true}, {48, 16, false}} {
+		w.mark(loopStart, s.v[:], func() { s.logic.startRounds(loop.first) })
+		m = m[:0]
+		for word := range 16 {
+			m = append(m, w.resident(wordAt(wordPtr, word), true))
 		}
-		a, b, c, d, e, f, g, h := s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7]
-		t1 := []*value{w.constant(k), m[round], h, choose(e, f, g), sigma(e, 6, 11, w.rotateRight(e, 25))}
-		if round > 0 { // in round 0 all terms but one are constant, and fold into both sums
-			t1 = []*value{w.sum(t1...)}
+		for round := range roundsPerPass {
+			s.round(w.resident(address{roundPtr, round * width}, true), m[round])
+			if loop.extends {
+				m = append(m, s.nextWord(m[round:]))
+				w.store(w.unit, wordAt(wordPtr, round+16), m[round+16])
+			}
 		}
-		newE := w.sum(append(t1, d)...)
-		newA := w.sum(append(t1, majority(a, b, c), sigma(a, 2, 13, w.rotateRight(a, 22)))...)
-		s = [8]*value{newA, a, b, c, newE, e, f, g}
+		w.mark(loopEnd, s.v[:], func() { s.logic.repeatRounds(loop.first, loop.first+loop.rounds) })
 	}
 	out := make([]*value, 4)
 	for i := range out {
-		out[i] = w.sum(s[i], w.constant(initialState[i]))
+		out[i] = w.sum(s.v[i], w.constant(initialState[i]))
 	}
 	return out
+}
+
+type sha256State struct {
+	words
+	logic logicUnit
+	v     [8]*value
+}
+
+func (s *sha256State) round(k, word *value) {
+	a, b, c, d, e, f, g, h := s.v[0], s.v[1], s.v[2], s.v[3], s.v[4], s.v[5], s.v[6], s.v[7]
+	t1 := []*value{k, word, h, s.choose(e, f, g), s.sigma(e, 6, 11, s.rotateRight(e, 25))}
+	if !allKnown(e) { // otherwise all terms but the word are constant, and fold into both sums
+		t1 = []*value{s.sum(t1...)}
+	}
+	newE := s.sum(append(t1, d)...)
+	newA := s.sum(append(t1, s.majority(a, b, c), s.sigma(a, 2, 13, s.rotateRight(a, 22)))...)
+	s.v = [8]*value{newA, a, b, c, newE, e, f, g}
+}
+
+// nextWord extends the schedule, given its last 16 words.
+func (s *sha256State) nextWord(m []*value) *value {
+	return s.sum(m[0], m[9], s.sigma(m[1], 7, 18, s.shiftRight(m[1], 3)), s.sigma(m[14], 17, 19, s.shiftRight(m[14], 10)))
+}
+
+func (s *sha256State) sigma(x *value, r1, r2 int, third *value) *value {
+	a, b := s.rotateRight(x, r1), s.rotateRight(x, r2)
+	if allKnown(x) {
+		return s.xor(s.xor(a, b), third)
+	}
+	return s.logic.xor3(s.program, a, b, third)
+}
+
+func (s *sha256State) shiftRight(x *value, n int) *value {
+	if allKnown(x) {
+		return s.constant(*x.known >> n)
+	}
+	return s.logic.shiftRight(s.program, x, n)
+}
+
+func (s *sha256State) choose(e, f, g *value) *value {
+	if allKnown(e, f, g) {
+		return s.constant(*e.known&*f.known | ^*e.known&*g.known)
+	}
+	return s.logic.choose(s.program, e, f, g)
+}
+
+func (s *sha256State) majority(a, b, c *value) *value {
+	if allKnown(a, b, c) {
+		return s.constant(*a.known&*b.known | *c.known&(*a.known|*b.known))
+	}
+	return s.logic.majority(s.program, a, b, c)
 }

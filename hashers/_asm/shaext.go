@@ -34,5 +34,5 @@ func generateSHAExtension(unit shaUnit, name string, streams int) {
 		node := unit.add(p, unit.firstHalf(p, state), p.constant(initialState[:4]...))
 		p.store(unit, address{outPtr, stream * nodeBytes}, unit.swapBytes(p, node))
 	}
-	compile(unit, kernel{name, false, streams * nodeBytes, 2 * streams * nodeBytes}, p, 0)
+	compile(unit, kernel{name, false, streams * nodeBytes, 2 * streams * nodeBytes, 0}, p, tuning{streams: streams, run: 1})
 }

@@ -7,8 +7,10 @@ const nodeBytes = 16
 type hashFunction struct {
 	name      string
 	bigEndian bool
+	// storedWords is how many vectors a stream keeps below the spill slots.
+	storedWords int
 	// compress maps the 13 words of a ‖ b ‖ seed ‖ level to the four words of a node.
-	compress func(w words, message []*value) []*value
+	compress func(w words, stream int, message []*value) []*value
 }
 
 // A slicedBackend generates the three kernels of one hash function on one vector unit.
@@ -16,10 +18,10 @@ type hashFunction struct {
 // In a word-sliced row, a group holds one node of every lane: word 0 of all lanes, then word 1,
 // and so on, in the hash function's byte order.
 type slicedBackend struct {
-	hash         hashFunction
-	unit         vectorUnit
-	suffix       string
-	streams, lag int
+	hash   hashFunction
+	unit   vectorUnit
+	suffix string
+	tuning
 }
 
 func (b slicedBackend) generate() {
@@ -50,7 +52,8 @@ func (b slicedBackend) leaves(w words, stream int, salt []*value) []*value {
 	counter := b.wordAt(inPtr, 0, stream)
 	low := w.resident(counter, true)
 	index := b.reorder(w, low, w.resident(b.wordAt(inPtr, 1, stream), false))
-	out := b.hash.compress(w, slices.Concat(index, slices.Repeat([]*value{w.constant(0)}, 6), salt))
+	out := b.hash.compress(w, stream, slices.Concat(index, slices.Repeat([]*value{w.constant(0)}, 6), salt))
+	w.current = &w.closing // after every read of the old count
 	w.store(b.unit, counter, w.sum(low, w.constant(1)))
 	return out
 }
@@ -60,7 +63,7 @@ func (b slicedBackend) parents(w words, stream int, salt []*value) []*value {
 	for word := range 8 {
 		children = append(children, w.resident(b.wordAt(inPtr, word, stream), true))
 	}
-	return b.hash.compress(w, append(children, salt...))
+	return b.hash.compress(w, stream, append(children, salt...))
 }
 
 func (b slicedBackend) rowKernel(role string, inStep int, body func(w words, stream int, salt []*value) []*value) {
@@ -75,6 +78,7 @@ func (b slicedBackend) rowKernel(role string, inStep int, body func(w words, str
 	for stream := range b.streams {
 		w.current = &w.streams[stream]
 		out := body(w, stream, salt)
+		w.current = &w.streams[stream]
 		for word, v := range out {
 			w.store(b.unit, b.wordAt(outPtr, word, stream), v)
 		}
@@ -89,7 +93,7 @@ func (b slicedBackend) rowKernel(role string, inStep int, body func(w words, str
 		least = b.unit.min(w.program, first, least)
 	}
 	w.store(b.unit, leastSlot, least)
-	compile(b.unit, kernel{b.hash.name + role + b.suffix, true, b.groupBytes(), inStep}, w.program, b.lag)
+	compile(b.unit, kernel{b.hash.name + role + b.suffix, true, b.groupBytes(), inStep, b.streams * b.hash.storedWords}, w.program, b.tuning)
 }
 
 func (b slicedBackend) batchKernel() {
@@ -105,11 +109,11 @@ func (b slicedBackend) batchKernel() {
 			}
 			return b.reorder(w, w.transpose(vectors)...)
 		}
-		out := b.hash.compress(w, slices.Concat(
+		out := b.hash.compress(w, stream, slices.Concat(
 			slice(inPtr, 0, 2*nodeBytes), slice(inPtr, nodeBytes, 2*nodeBytes), slice(seedPtr, 0, nodeBytes), level))
 		for i, v := range w.transpose(b.reorder(w, out...)) {
 			w.store(b.unit, address{outPtr, (4*stream + i) * b.unit.width()}, v)
 		}
 	}
-	compile(b.unit, kernel{b.hash.name + "Batch" + b.suffix, false, b.groupBytes(), 2 * b.groupBytes()}, w.program, b.lag)
+	compile(b.unit, kernel{b.hash.name + "Batch" + b.suffix, false, b.groupBytes(), 2 * b.groupBytes(), b.streams * b.hash.storedWords}, w.program, b.tuning)
 }

@@ -27,6 +27,9 @@ type logicUnit interface {
 	xor3(p *program, a, b, c *value) *value
 	choose(p *program, e, f, g *value) *value
 	majority(p *program, a, b, c *value) *value
+	// startRounds and repeatRounds bound a loop over the rounds from first up to end.
+	startRounds(first int)
+	repeatRounds(first, end int)
 }
 
 // words does 32-bit arithmetic, as much of it as it can at generation time or before the loop.

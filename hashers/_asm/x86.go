@@ -2,15 +2,17 @@ package main
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/mmcloughlin/avo/attr"
 	"github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/ir"
 	"github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
 )
 
 var (
-	x86Pointers = [...]reg.Register{outPtr: reg.RDI, inPtr: reg.RSI, seedPtr: reg.RDX, levelPtr: reg.RBX, constPtr: reg.RAX, spillPtr: reg.R8}
+	x86Pointers = [...]reg.Register{outPtr: reg.RDI, inPtr: reg.RSI, seedPtr: reg.RDX, levelPtr: reg.RBX, constPtr: reg.RAX, spillPtr: reg.R8, wordPtr: reg.R10, roundPtr: reg.R11}
 	x86Groups   = reg.RCX
 	x86SeedStep = reg.R9
 
@@ -52,12 +54,12 @@ func (x *x86) begin(k kernel) {
 		build.Load(build.Param("seedStep"), x86SeedStep)
 	}
 	build.LEAQ(operand.NewDataAddr(operand.NewStaticSymbol(x.table), 0), x86Pointers[constPtr])
-	build.LEAQ(operand.NewStackAddr(x.width()-1), x86Pointers[spillPtr])
+	build.LEAQ(operand.NewStackAddr((k.reserved+1)*x.width()-1), x86Pointers[spillPtr])
 	build.ANDQ(operand.I32(-x.width()), x86Pointers[spillPtr])
 }
 
 func (x *x86) closeLoop(k kernel, spillSlots int) {
-	build.AllocLocal((spillSlots + 1) * x.width()) // one more, to align them
+	build.AllocLocal((k.reserved + spillSlots + 1) * x.width()) // one more, to align them
 	build.ADDQ(operand.U32(k.outStep), x86Pointers[outPtr])
 	if k.inStep > 0 {
 		build.ADDQ(operand.U32(k.inStep), x86Pointers[inPtr])
@@ -93,9 +95,13 @@ func (x *avx) immediate(p *program, name string, op avoInstruction, a *value, n 
 	}}, a)
 }
 
-func (x *avx) add(p *program, a, b *value) *value { return x.binary(p, "add", build.VPADDD, true, a, b) }
+func (x *avx) add(p *program, a, b *value) *value {
+	return x.binary(p, "add", build.VPADDD, true, a, b)
+}
 
-func (x *avx) min(p *program, a, b *value) *value { return x.binary(p, "min", build.VPMINUD, true, a, b) }
+func (x *avx) min(p *program, a, b *value) *value {
+	return x.binary(p, "min", build.VPMINUD, true, a, b)
+}
 
 func (x *avx) shiftRight(p *program, a *value, n int) *value {
 	return x.immediate(p, "shr", build.VPSRLD, a, n)
@@ -119,6 +125,25 @@ func (x *avx) splat(p *program, from address) *value {
 	return p.produce(form{emit: func(dst int, _ []place) { build.VPBROADCASTD(memory(from), x.vector(dst)) }}, false)
 }
 
+func (x *avx) startRounds(first int) {
+	var table []uint32
+	for _, k := range roundConstants[unrolledRounds:] {
+		table = append(table, slices.Repeat([]uint32{k}, x.width()/4)...)
+	}
+	skip := (first - unrolledRounds) * x.width()
+	build.LEAQ(memory(*x.place(table, 4*len(table))).Offset(skip), x86Pointers[roundPtr])
+	build.LEAQ(memory(address{spillPtr, skip}), x86Pointers[wordPtr])
+	build.Label(fmt.Sprint("round", first))
+}
+
+func (x *avx) repeatRounds(first, end int) {
+	build.ADDQ(operand.U32(roundsPerPass*x.width()), x86Pointers[roundPtr])
+	build.ADDQ(operand.U32(roundsPerPass*x.width()), x86Pointers[wordPtr])
+	build.LEAQ(memory(address{spillPtr, (end - unrolledRounds) * x.width()}), reg.R12)
+	build.CMPQ(x86Pointers[wordPtr], reg.R12)
+	build.JNE(operand.LabelRef(fmt.Sprint("round", first)))
+}
+
 func (x *avx) loop(k kernel) {
 	if k.row {
 		build.VPCMPEQD(reg.Y0, reg.Y0, reg.Y0)
@@ -126,6 +151,8 @@ func (x *avx) loop(k kernel) {
 			build.VMOVDQU(reg.Y0, memory(leastSlot).Offset(offset))
 		}
 	}
+	// How well a kernel fits the decoded-instruction cache would otherwise change from link to link.
+	build.Instruction(&ir.Instruction{Opcode: "PCALIGN", Operands: []operand.Op{operand.U8(64)}})
 	build.Label("loop")
 }
 
