@@ -1,0 +1,21 @@
+package prover_test
+
+import (
+	"context"
+	"fmt"
+	"log"
+
+	"github.com/sievebench/sievebench/dpow"
+	"github.com/sievebench/sievebench/hashers"
+	"github.com/sievebench/sievebench/prover"
+)
+
+func ExampleProve() {
+	params := dpow.Params{Hash: hashers.SHA256, Challenge: hashers.SHA256.Sum([]byte("a header")), Weight: 100_000, Paths: 507}
+	proof, err := prover.Prove(context.Background(), params, prover.Options{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(len(proof.Bytes), "bytes")
+	// Output: 54577 bytes
+}

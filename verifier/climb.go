@@ -1,0 +1,169 @@
+package verifier
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+
+	"github.com/sievebench/sievebench/dpow"
+	"github.com/sievebench/sievebench/hashers"
+)
+
+// A climb is one proof's way from its drawn leaves to its root.
+type climb struct {
+	err      error
+	weight   uint64
+	seed     [1]hashers.Node
+	head     dpow.Head
+	siblings []byte // those not yet used
+
+	level   int
+	indices []uint64 // of the known nodes in this row, ascending
+	nodes   []hashers.Node
+	joins   int // how many parents the row has that take a call
+
+	parkedIndices [narrowRow]uint64
+	parkedNodes   [narrowRow]hashers.Node
+}
+
+// A workbench holds the buffers for one group of proofs. Wide rows all use the same ones, which stay in the cache.
+type workbench struct {
+	backend           *hashers.Backend
+	drawer            dpow.Drawer
+	climbs            [groupSize]climb
+	indices           []uint64
+	pairs, out, seeds []hashers.Node
+}
+
+func (c *climb) active() bool { return c.err == nil && dpow.RowWidth(c.weight, c.level) > 1 }
+
+// start checks what can be checked without a path, and computes the drawn leaves.
+func (w *workbench) start(c *climb, claim Claim) {
+	p := claim.Params
+	c.indices, c.nodes, c.level, c.weight = nil, nil, 0, p.Weight
+	if c.err = p.ValidateFor(w.backend); c.err != nil {
+		return
+	}
+	var err error
+	if c.head, c.siblings, err = dpow.Split(claim.Proof); err != nil {
+		c.err = invalid(err.Error())
+		return
+	}
+	if n := len(c.siblings) % dpow.NodeSize; n != 0 {
+		c.err = invalid(fmt.Sprintf("it ends %d bytes into a node, so bytes are missing or spare", n))
+		return
+	}
+	c.seed[0] = p.Seed()
+	ticket := &c.head.Ticket
+	ticket.Output = p.Hash.Call(c.seed[0], ticket.Level, ticket.A, ticket.B)
+	w.indices = w.drawer.Leaves(w.indices, w.backend, p, c.seed[0], c.head)
+
+	if size := max(p.Paths, groupSize*narrowRow); len(w.out) < size {
+		w.pairs, w.out = make([]hashers.Node, 2*size), make([]hashers.Node, size)
+	}
+	c.indices, c.nodes = w.indices, w.out[:p.Paths]
+	pairs := w.pairs[:2*p.Paths]
+	clear(pairs)
+	for i, leaf := range c.indices {
+		binary.LittleEndian.PutUint64(pairs[2*i][:], leaf)
+	}
+	w.backend.Calls(c.nodes, pairs, c.seed[:], 0)
+}
+
+// park moves a narrow row out of the shared buffers.
+func (c *climb) park() {
+	if c.err == nil {
+		c.indices = append(c.parkedIndices[:0], c.indices...)
+		c.nodes = append(c.parkedNodes[:0], c.nodes...)
+	}
+}
+
+// climbRow takes the climbs that stand on that level one row up, with one batch of calls.
+func (w *workbench) climbRow(climbs []climb, level int) {
+	calls := 0
+	w.seeds = w.seeds[:0]
+	for i := range climbs {
+		if c := &climbs[i]; c.level == level && c.active() {
+			c.pairUp(w.pairs[2*calls:])
+			calls += c.joins
+			if len(climbs) == 1 {
+				w.seeds = append(w.seeds, c.seed[0])
+				continue
+			}
+			for range c.joins {
+				w.seeds = append(w.seeds, c.seed[0])
+			}
+		}
+	}
+	out := w.out[:calls]
+	if calls > 0 {
+		w.backend.Calls(out, w.pairs[:2*calls], w.seeds, uint8(level+1))
+	}
+	for i := range climbs {
+		if c := &climbs[i]; c.level == level && c.active() {
+			if c.joins > 0 && &c.nodes[0] != &out[0] { // a wide row is hashed in place
+				copy(c.nodes, out[:c.joins])
+			}
+			out = out[c.joins:]
+			c.level++
+		}
+	}
+}
+
+// pairUp writes the inputs of the next row's calls, and leaves indices and nodes sized for that row.
+func (c *climb) pairUp(pairs []hashers.Node) {
+	indices := c.indices
+	width, last := dpow.RowWidth(c.weight, c.level), len(indices)-1
+	odd := width%2 == 1 && indices[last] == width-1
+	if odd {
+		indices = indices[:last]
+	}
+	joins, used := pairNodes(pairs, indices, c.nodes, c.siblings)
+	if joins < 0 {
+		c.joins, c.err = 0, invalid(fmt.Sprintf("it runs out of siblings in row %d: it is cut off, or is for other parameters", c.level))
+		return
+	}
+	c.joins, c.siblings = joins, c.siblings[used:]
+	if odd { // the last node has no sibling, and moves up unchanged
+		c.indices[joins], c.nodes[joins] = width/2, c.nodes[last]
+		joins++
+	}
+	c.indices, c.nodes = c.indices[:joins], c.nodes[:joins]
+}
+
+// pairNodes is the verifier's hot loop. It turns indices into those of the parents, and returns
+// their number (-1 if the siblings run out) and how many bytes of siblings it used.
+func pairNodes(pairs []hashers.Node, indices []uint64, nodes []hashers.Node, siblings []byte) (joins, used int) {
+	nodes = nodes[:len(indices)]
+	for i := 0; i < len(indices); i++ {
+		index := indices[i]
+		pair := (*[2]hashers.Node)(pairs[2*joins:])
+		// The side is an index and not a branch, since it cannot be predicted.
+		pair[index&1] = nodes[i]
+		if i+1 < len(indices) && indices[i+1] == index^1 {
+			i++
+			pair[1] = nodes[i]
+		} else {
+			if used+dpow.NodeSize > len(siblings) {
+				return -1, 0
+			}
+			pair[index&1^1] = hashers.Node(siblings[used : used+dpow.NodeSize])
+			used += dpow.NodeSize
+		}
+		indices[joins] = index / 2
+		joins++
+	}
+	return joins, used
+}
+
+func (c *climb) verdict() Verdict {
+	switch {
+	case c.err != nil:
+		return Verdict{Err: c.err}
+	case len(c.siblings) > 0:
+		return Verdict{Err: invalid(fmt.Sprintf("it has %d bytes that no path needs: they are spare, or it is for other parameters", len(c.siblings)))}
+	case !slices.Equal(c.nodes, []hashers.Node{c.head.Root}):
+		return Verdict{Err: invalid("its paths do not lead to its root: it is damaged, or is for other parameters")}
+	}
+	return Verdict{Ticket: c.head.Ticket.Output}
+}
