@@ -76,9 +76,13 @@ func ExpectedCost(weight uint64, paths int) (bytes, calls float64) {
 	w, k := float64(weight), float64(paths)
 	// missed is the chance that no path starts in a span of leaves. The k draws are distinct.
 	missed := func(span float64) float64 {
+		factors, hit := min(span, k), max(span, k) // the product is symmetric in the two
+		if factors > 16 {
+			return math.Pow(max(0, 1-hit/(w-(factors-1)/2)), factors) // the middle factor stands for all
+		}
 		chance := 1.0
-		for i := 0.0; i < k && chance > 1e-12; i++ {
-			chance *= math.Max(0, 1-span/(w-i))
+		for i := range int(factors) {
+			chance *= max(0, 1-hit/(w-float64(i)))
 		}
 		return chance
 	}
