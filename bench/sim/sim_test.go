@@ -170,3 +170,17 @@ func TestErrors(t *testing.T) {
 		t.Errorf("a cancelled run gave %v", err)
 	}
 }
+
+func TestASweepIsItsSeedsTogether(t *testing.T) {
+	c := config("time-travel", 5)
+	c.NoSieve = true
+	got, err := sim.Sweep(t.Context(), c, 2, nil)
+	first := run(t, c)
+	c.Seed++
+	second := run(t, c)
+	if err != nil || !slices.Equal(got.Listed, slices.Concat(first.Listed, second.Listed)) || got.Steps != first.Steps+second.Steps ||
+		!slices.Equal(got.Latencies, slices.Concat(first.Latencies, second.Latencies)) ||
+		got.Violations[sim.TTRB1] != first.Violations[sim.TTRB1]+second.Violations[sim.TTRB1] {
+		t.Errorf("got %+v with error %v from %+v and %+v", got, err, first, second)
+	}
+}
