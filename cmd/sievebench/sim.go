@@ -1,0 +1,93 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sievebench/sievebench/bench/sim"
+	"github.com/sievebench/sievebench/internal/atomicfile"
+	"github.com/sievebench/sievebench/internal/dagfile"
+	"github.com/sievebench/sievebench/internal/units"
+)
+
+func init() { commands = append(commands, simCommand) }
+
+const simHelp = `Run the node's own protocol code against an adversary, with ideal proofs of work. Every step is
+checked for antique messages (TTRB1), lost correct messages (TTRB2) and conflicting commits.
+The exit code is 1 if any check fails. The same flags always give the same execution.
+
+Adversaries:
+  none         no Byzantine work
+  silent       works, and sends nothing
+  time-travel  hoards work, and releases it in one step
+  split        shows different votes and proposals to different nodes
+  fork         builds a private history for nodes that join
+  backdate     adds weight to old steps, with work that spans steps
+  grind        spends its work on lottery tickets
+  flood        sends many light messages, copies, and names that resolve to nothing
+
+A run has at most 1,000 nodes and 100,000 steps, and fewer steps the more nodes it has.`
+
+func simCommand(c *console) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "sim",
+		Short: "Simulate the protocol under attack",
+		Long:  simHelp,
+		Example: `  sievebench sim --adversary split --seeds 10
+  sievebench sim --adversary time-travel --no-sieve   # what Sieve prevents`,
+		Args: arguments(0, 0),
+	}
+	config := sim.Config{Share: 0.33, Churn: 0.1}
+	flags := cmd.Flags()
+	flags.StringVar(&config.Adversary, "adversary", "none", "one of "+strings.Join(sim.Adversaries(), ", "))
+	flags.Var(ratioFlag(&config.Share), "share", "bound on the adversary's share of all work, up to 0.99")
+	flags.IntVar(&config.Nodes, "nodes", 10, "number of correct nodes")
+	flags.IntVar(&config.Steps, "steps", 1000, "number of steps")
+	flags.Uint64Var(&config.Seed, "seed", 1, "the first seed")
+	seeds := flags.Int("seeds", 1, "number of consecutive seeds to run and sum up")
+	flags.Var(ratioFlag(&config.Churn), "churn", "chance that a node leaves at each step")
+	flags.BoolVar(&config.NoSieve, "no-sieve", false, "deliver every message, antique or not")
+	tracePath := flags.String("trace", "", "`file` for the messages sent, in the form that filter reads")
+	c.addJSONFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		var trace traceBuffer
+		if flags.Changed("trace") {
+			if err := atomicfile.Check(*tracePath); err != nil {
+				return err
+			}
+			config.Trace = &trace
+		}
+		update, finish := c.progress()
+		result, err := sim.Sweep(cmd.Context(), config, *seeds, func(done int) { update("Simulating", float64(done)/float64(*seeds)) })
+		finish()
+		if err == nil && config.Trace != nil {
+			err = atomicfile.Write(*tracePath, trace.text.Bytes())
+		}
+		if err != nil {
+			return err
+		}
+		report := newSimReport(config, *seeds, result)
+		if report.Violations > 0 {
+			err = failedCheck{fmt.Errorf("safety was violated: %s", units.Plural(report.Violations, "violation"))}
+		}
+		if c.json {
+			return errors.Join(err, printJSON(c, report))
+		}
+		return errors.Join(err, report.print(c))
+	}
+	return cmd
+}
+
+// A traceBuffer holds no more than filter can read.
+type traceBuffer struct{ text bytes.Buffer }
+
+func (t *traceBuffer) Write(p []byte) (int, error) {
+	if t.text.Len()+len(p) > dagfile.MaxBytes {
+		return 0, fmt.Errorf("it would be larger than %d MiB: use fewer nodes or steps", dagfile.MaxBytes>>20)
+	}
+	return t.text.Write(p)
+}
