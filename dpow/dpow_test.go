@@ -64,8 +64,7 @@ func TestSizesAgreeWithRandomDraws(t *testing.T) {
 			if size > MaxProofSize(p.Weight, p.Paths) {
 				t.Fatalf("w=%d: %d bytes exceed the bound", p.Weight, size)
 			}
-			// Each join turns two nodes into one, until the root is left.
-			bytes, calls = bytes+float64(size)/trials, calls+float64(2+2*p.Paths+p.Paths+siblings-1)/trials
+			bytes, calls = bytes+float64(size)/trials, calls+float64(VerifyCalls(p.Paths, size))/trials
 		}
 		wantBytes, wantCalls := ExpectedCost(p.Weight, p.Paths)
 		if math.Abs(bytes/wantBytes-1) > 0.02 || math.Abs(calls/wantCalls-1) > 0.02 {

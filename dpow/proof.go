@@ -13,6 +13,8 @@ const (
 	NodeSize = len(hashers.Node{})
 	// MinProofSize is the size of a proof with no siblings: the root and the ticket.
 	MinProofSize = 3*NodeSize + 1
+
+	ticketAndDrawKey = 2 // calls
 )
 
 // Head is what a proof holds before its siblings.
@@ -96,6 +98,12 @@ func ExpectedCost(weight uint64, paths int) (bytes, calls float64) {
 			joins += 1 - missed(rest)
 		}
 	}
-	const ticketAndDrawKey = 2
 	return float64(MinProofSize) + float64(NodeSize)*siblings, ticketAndDrawKey + 2*k + joins
+}
+
+// VerifyCalls returns the calls that verify a valid proof of that size, leaving out repeated draws.
+func VerifyCalls(paths, proofBytes int) int {
+	// Each join turns two nodes into one, until the root is left.
+	joins := paths + (proofBytes-MinProofSize)/NodeSize - 1
+	return ticketAndDrawKey + 2*paths + joins
 }

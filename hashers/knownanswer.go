@@ -7,6 +7,9 @@ import (
 	"errors"
 )
 
+// ErrWrongAnswer is the reason why a backend that runs cannot be used.
+var ErrWrongAnswer = errors.New("it gives wrong digests in its known-answer test")
+
 // knownAnswers are the digests of the transcript below. The tests derive them from Hash.Sum alone.
 var knownAnswers = map[Hash]string{
 	SHA256: "694ec56a13baef5c7bd53544036c6b8baccd9245bfdef62d68669fc86d1efaaa",
@@ -46,7 +49,7 @@ func (b *Backend) knownAnswerTest() error {
 		return err
 	}
 	if transcriptDigest(out, forest.least) != knownAnswers[b.hash] {
-		return errors.New("it failed its known-answer test: the processor or the code gives wrong digests")
+		return ErrWrongAnswer
 	}
 	return nil
 }

@@ -1,0 +1,192 @@
+// Package calibrate measures a host and finds the weight P(n) that it can prove in every step.
+// It also checks saved profiles, and plans a network from them. docs/calibration.md has the method.
+package calibrate
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+	"unicode/utf8"
+
+	"github.com/sievebench/sievebench/dpow"
+	"github.com/sievebench/sievebench/internal/budget"
+	"github.com/sievebench/sievebench/internal/units"
+	"github.com/sievebench/sievebench/prover"
+	"github.com/sievebench/sievebench/results"
+)
+
+// ErrNoWeight is wrapped by the error of a calibration or plan in which no weight fits the step.
+var ErrNoWeight = errors.New("no weight fits")
+
+// The limits on Options.
+const (
+	MinDuration = 50 * time.Millisecond
+	MaxDuration = 24 * time.Hour
+	maxLabel    = 200
+)
+
+const (
+	// raceShare is the time of each comparison, of backends and of threads, as a share of the duration.
+	raceShare = 0.1
+	// Confirming takes one to mostTrials proofs that fit, and gives up after mostMisses that do not.
+	mostTrials = 5
+	mostMisses = 5
+	// A late proof is stopped after this many windows.
+	patience = 3
+)
+
+// Options say what to calibrate for.
+type Options struct {
+	results.Settings
+	// Backend and Threads are chosen by measurement unless they are set.
+	Backend string
+	Threads int
+	// Duration is how long the sustained rate is measured. Choosing takes a fifth of that again,
+	// and confirming about as long, or one step if that is longer.
+	Duration time.Duration
+	// Label names the host in the profile.
+	Label string
+	// Progress, if given, hears the stage and about how much of the whole is done, from 0 to 1.
+	Progress func(stage string, done float64)
+}
+
+// DefaultOptions returns the options of a calibration with no flags.
+func DefaultOptions() Options {
+	return Options{Settings: results.DefaultSettings(), Duration: 18 * time.Second}
+}
+
+func (o Options) validate() error {
+	switch {
+	case o.Threads < 0 || o.Threads > prover.MaxThreads:
+		return fmt.Errorf("%d threads is out of range: use 1 to %d", o.Threads, prover.MaxThreads)
+	case o.Duration < MinDuration || o.Duration > MaxDuration:
+		return fmt.Errorf("a duration of %v is out of range: use %v to %v", o.Duration, MinDuration, MaxDuration)
+	}
+	return errors.Join(CheckLabel(o.Label), o.Validate())
+}
+
+// CheckLabel says why a text cannot label a host.
+func CheckLabel(label string) error {
+	if !utf8.ValidString(label) || utf8.RuneCountInString(label) > maxLabel {
+		return fmt.Errorf("a label must be UTF-8 text of at most %d characters", maxLabel)
+	}
+	return nil
+}
+
+// Run calibrates this host: it chooses a setup, measures its rate, sizes the weight, and proves that weight for real.
+func Run(ctx context.Context, o Options) (*results.Profile, error) {
+	return run(ctx, o, realRig(o.Label), true)
+}
+
+// Estimate is Run without the real proofs at the end, so it takes no longer for a long step.
+// It is for a caller that will adapt its weight anyway, as a node does.
+func Estimate(ctx context.Context, o Options) (*results.Profile, error) {
+	return run(ctx, o, realRig(o.Label), false)
+}
+
+// A calibration is one run's state.
+type calibration struct {
+	Options
+	rig
+	paths             int
+	elapsed, expected float64 // seconds of proving
+
+	setup      setup
+	measured   budget.Host
+	rate       results.Rate
+	candidates []results.Candidate
+	trials     []results.Trial
+	warnings   []string
+}
+
+func (c *calibration) warn(text string) {
+	if text != "" {
+		c.warnings = append(c.warnings, text)
+	}
+}
+
+func (c *calibration) report(stage string) {
+	if c.Progress != nil {
+		c.Progress(stage, min(1, c.elapsed/c.expected))
+	}
+}
+
+func run(ctx context.Context, o Options, r rig, confirm bool) (*results.Profile, error) {
+	if err := o.validate(); err != nil {
+		return nil, err
+	}
+	c := &calibration{Options: o, rig: r, warnings: []string{}, trials: []results.Trial{}}
+	c.paths, _ = dpow.SoundPaths(o.WorkThreshold, o.Security, o.MaxWeight) // validated above
+	trials := 0
+	if confirm {
+		trials = min(max(int(math.Round(o.Duration.Seconds()/o.StepSeconds)), 1), mostTrials)
+	}
+	c.expected = (1+2*raceShare)*o.Duration.Seconds() + float64(trials)*o.StepSeconds*(1-shortRunAllowance)
+
+	// If a host with a free verifier has no window, there is no need to measure this one.
+	c.measured = budget.Host{MedianRate: 1e9, SafeRate: 1e9, VerifyRate: math.MaxFloat64, BackendFactor: 1}
+	if ideal, fits := budget.Size(o.Settings, []budget.Host{c.measured}); !fits && ideal.WindowSeconds <= 0 {
+		c.Duration = min(c.Duration, time.Second) // enough to name a step that would fit
+	}
+	if err := c.choose(ctx); err != nil {
+		return nil, err
+	}
+	if err := c.sustain(ctx); err != nil {
+		return nil, err
+	}
+	outcome, err := c.confirm(ctx, trials)
+	if err != nil {
+		return nil, err
+	}
+	c.rate.Safe = c.measured.SafeRate
+	c.adviseOnBudget(outcome)
+	return &results.Profile{
+		Origin: results.NewOrigin(results.ProfileFormat, "sievebench calibrate"), Host: c.host,
+		Weight: outcome.Weights[0], Setup: c.setup.record(), Parameters: results.Parameters{Settings: o.Settings, Budget: outcome.Budget},
+		Rate: c.rate, VerifyRate: c.measured.VerifyRate, Candidates: c.candidates, Trials: c.trials,
+		Warnings: append(c.warnings, c.advise()...),
+	}, nil
+}
+
+// confirm sizes the weight, and lowers it until that many real proofs in a row fit the window.
+func (c *calibration) confirm(ctx context.Context, trials int) (budget.Outcome, error) {
+	for fitted, missed := 0, 0; ; {
+		hosts := []budget.Host{c.measured}
+		outcome, fits := budget.Size(c.Settings, hosts)
+		switch {
+		case !fits:
+			return outcome, fmt.Errorf("%w: %s", ErrNoWeight, budget.ExplainNoWindow(c.Settings, hosts))
+		case missed == mostMisses:
+			return outcome, fmt.Errorf("%w: %d proofs, each lighter than the last, overran the window of %s. Stop other load, or use a longer --step",
+				ErrNoWeight, missed, units.Seconds(outcome.WindowSeconds))
+		case fitted == trials:
+			if missed > 0 {
+				c.warn(fmt.Sprintf("%s overran the window, and the weight was lowered to fit. The rate is unsteady: stop other load, or use a longer --duration.", units.Plural(missed, "real proof")))
+			}
+			return outcome, nil
+		}
+		c.report("Confirming the weight")
+		weight := outcome.Weights[0]
+		seconds, err := c.prove(ctx, c.setup, weight, c.paths, patience*outcome.WindowSeconds)
+		if err != nil {
+			return outcome, err
+		}
+		c.elapsed, c.trials = c.elapsed+seconds, append(c.trials, results.Trial{Weight: weight, Seconds: seconds})
+		if fitted++; seconds > outcome.WindowSeconds {
+			fitted, missed = 0, missed+1
+			c.measured.SafeRate = budget.Calls(weight, c.paths) / seconds * (1 - allowance(c.rate.Seconds))
+		}
+	}
+}
+
+func (c *calibration) adviseOnBudget(o budget.Outcome) {
+	if o.Weights[0] == c.MaxWeight {
+		c.warn("The weight is capped at w_max, which leaves this host's power unused. Raise --max-weight, or shorten --step.")
+	}
+	if term := budget.LargestTerm(o.Reserve); o.WindowSeconds < c.StepSeconds/2 {
+		c.warn(fmt.Sprintf("Under half of the step is left for proving, and the largest loss is to %s. Use a longer --step, or try %s.", term.Name, term.Remedy))
+	}
+	c.warn(shortRunWarning(c.rate, o.WindowSeconds))
+}

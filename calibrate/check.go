@@ -1,0 +1,77 @@
+package calibrate
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/sievebench/sievebench/hashers"
+	"github.com/sievebench/sievebench/internal/budget"
+	"github.com/sievebench/sievebench/internal/units"
+	"github.com/sievebench/sievebench/results"
+)
+
+// Checkup says whether a saved profile holds on this host.
+type Checkup struct {
+	OK bool `json:"ok"`
+	// Reason says why not.
+	Reason string `json:"reason,omitempty"`
+	// Changes lists how the host differs from the one that was calibrated.
+	Changes       []string        `json:"changes"`
+	WindowSeconds float64         `json:"window_seconds"`
+	Trials        []results.Trial `json:"trials"`
+	Warnings      []string        `json:"warnings"`
+}
+
+// rateChange is the change in rate, as a factor, that a check mentions.
+const rateChange = 1.25
+
+// Check proves a profile's weight for real. The profile holds if the hardware is the same and
+// the proof fits the window; after one late proof, two more must fit.
+func Check(ctx context.Context, p *results.Profile) (Checkup, error) {
+	return check(ctx, p, realRig(p.Host.Label))
+}
+
+func check(ctx context.Context, p *results.Profile, r rig) (Checkup, error) {
+	hardware, software := p.Host.Changes(r.host)
+	c := Checkup{Changes: append([]string{}, append(hardware, software...)...), WindowSeconds: p.WindowSeconds, Trials: []results.Trial{}, Warnings: []string{}}
+	at := slices.IndexFunc(r.backends, func(b *hashers.Backend) bool { return b.Name() == p.Backend && b.Hash() == p.Hash })
+	switch {
+	case at < 0:
+		c.Reason = fmt.Sprintf("this build has no %s backend named %s", p.Hash, p.Backend)
+	case r.backends[at].Check() != nil:
+		c.Reason = fmt.Sprintf("its backend %s cannot run here: %v", p.Backend, r.backends[at].Check())
+	case len(hardware) > 0:
+		c.Reason = "it was measured on other hardware"
+	}
+	if c.Reason != "" {
+		return c, nil
+	}
+	fastest := math.Inf(1)
+	for late, needed := 0, 1; len(c.Trials) < needed && late < 2; {
+		seconds, err := r.prove(ctx, setup{r.backends[at], p.Threads, p.CPUs}, p.Weight, p.Paths, patience*p.WindowSeconds)
+		if err != nil {
+			return c, err
+		}
+		c.Trials, fastest = append(c.Trials, results.Trial{Weight: p.Weight, Seconds: seconds}), min(fastest, seconds)
+		if seconds > p.WindowSeconds {
+			late, needed = late+1, 3
+		}
+		c.OK = late < 2
+	}
+	if !c.OK {
+		c.Reason = fmt.Sprintf("its weight no longer fits the window of %s", units.Seconds(p.WindowSeconds))
+	}
+	rate := budget.Calls(p.Weight, p.Paths) / fastest
+	if fastest >= patience*p.WindowSeconds { // every proof was stopped
+		c.Changes = append(c.Changes, fmt.Sprintf("rate: was %s, now under %s", units.Rate(p.Rate.Median), units.Rate(rate)))
+	} else if !c.OK || rate > p.Rate.Median*rateChange || rate < p.Rate.Median/rateChange {
+		c.Changes = append(c.Changes, fmt.Sprintf("rate: was %s, now %s", units.Rate(p.Rate.Median), units.Rate(rate)))
+	}
+	if rate > p.Rate.Median*rateChange {
+		c.Warnings = append(c.Warnings, "The host is faster than it was, so the profile gives power away. Calibrate again.")
+	}
+	c.Warnings = append(c.Warnings, r.advise()...)
+	return c, nil
+}

@@ -1,0 +1,75 @@
+package calibrate
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/sievebench/sievebench/internal/affinity"
+	"github.com/sievebench/sievebench/internal/units"
+	"github.com/sievebench/sievebench/results"
+)
+
+// counters are the system's running totals of what competes with a prover. Times are in clock ticks.
+type counters struct {
+	all, busy, stolen, own        float64
+	quotaThrottles, heatThrottles float64
+}
+
+func (s system) counters(allowed []int) (c counters) {
+	for line := range strings.Lines(s.text("proc/stat")) {
+		f := strings.Fields(line)
+		if len(f) < 9 || f[0] == "cpu" || !strings.HasPrefix(f[0], "cpu") || !slices.Contains(allowed, int(number(f[0][3:]))) {
+			continue
+		}
+		busy, idle, stolen := number(f[1])+number(f[2])+number(f[3]), number(f[4])+number(f[5]), number(f[8])
+		c.busy, c.stolen = c.busy+busy, c.stolen+stolen
+		c.all += busy + idle + stolen + number(f[6]) + number(f[7])
+	}
+	// The program's name comes in brackets, and may hold spaces and brackets itself.
+	stat := s.text("proc/self/stat")
+	if f := strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:]); len(f) > 12 {
+		c.own = number(f[11]) + number(f[12])
+	}
+	for _, dir := range s.cpuGroups() {
+		c.quotaThrottles += number(s.field(dir+"/cpu.stat", "nr_throttled"))
+	}
+	for _, cpu := range allowed {
+		c.heatThrottles += number(s.text(cpuFile(cpu, "thermal_throttle/core_throttle_count")))
+	}
+	return c
+}
+
+// Watch starts to watch the host. The function that it returns advises on what has slowed the
+// process since, as far as the system tells: the governor, a quota, steal time, throttling, other load.
+func Watch() (advise func() []string) {
+	s, allowed := realSystem(), affinity.Allowed()
+	before := s.counters(allowed)
+	return func() []string { return advice(s.host("", allowed), before, s.counters(allowed)) }
+}
+
+func advice(h results.Host, before, after counters) (warnings []string) {
+	const leastTicks, mostStolen, mostOtherLoad = 50, 0.02, 0.05
+	warn := func(when bool, text string) {
+		if when {
+			warnings = append(warnings, text)
+		}
+	}
+	warn(h.Quota > 0 && h.Quota < float64(h.Cores), fmt.Sprintf(
+		"A container quota allows %s of the %d cores. Raise it for more weight, and give the node the same quota as this run.", units.Number(h.Quota), h.Cores))
+	warn(after.quotaThrottles > before.quotaThrottles,
+		"The quota throttled this run, which stalls every thread at once. A set of whole cores (cpuset) is steadier than a quota.")
+	warn(after.heatThrottles > before.heatThrottles,
+		"The processor slowed itself for heat. Improve the cooling, and measure for longer to find its lasting rate.")
+	warn(h.Governor != results.Unknown && h.Governor != "performance", fmt.Sprintf(
+		"The frequency governor is %q, so the clock may rise late in each step. Set it to \"performance\".", h.Governor))
+	if ticks := after.all - before.all; ticks >= leastTicks {
+		stolen := (after.stolen - before.stolen) / ticks
+		other := (after.busy - before.busy - (after.own - before.own)) / ticks
+		warn(stolen > mostStolen, fmt.Sprintf(
+			"The hypervisor took %s of the processor time (steal). Dedicated cores would give a steadier rate.", units.Percent(stolen)))
+		warn(other > mostOtherLoad, fmt.Sprintf(
+			"Other processes used %s of the processor time. Stop them and measure again, unless they will run beside the node.", units.Percent(other)))
+	}
+	return warnings
+}

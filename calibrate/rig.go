@@ -1,0 +1,101 @@
+package calibrate
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/sievebench/sievebench/dpow"
+	"github.com/sievebench/sievebench/hashers"
+	"github.com/sievebench/sievebench/internal/affinity"
+	"github.com/sievebench/sievebench/internal/budget"
+	"github.com/sievebench/sievebench/internal/stat"
+	"github.com/sievebench/sievebench/prover"
+	"github.com/sievebench/sievebench/results"
+	"github.com/sievebench/sievebench/verifier"
+)
+
+// A setup is a way to run the prover.
+type setup struct {
+	backend *hashers.Backend
+	threads int
+	cpus    []int
+}
+
+func (s setup) record() results.Setup {
+	return results.Setup{Backend: s.backend.Name(), Threads: s.threads, CPUs: s.cpus}
+}
+
+// A rig is the host under test. Tests stand a made-up one in its place, with a clock of its own.
+type rig struct {
+	host     results.Host
+	backends []*hashers.Backend
+	// allowed are the processors that threads can be pinned to, and perCore one of them for each physical core.
+	allowed, perCore []int
+	timer
+	advise func() []string
+}
+
+type timer interface {
+	// prove times a whole proof of a fresh challenge. It gives up after limit seconds, and returns that time.
+	prove(ctx context.Context, s setup, weight uint64, paths int, limit float64) (seconds float64, err error)
+	// verifyRate returns the calls a second at which one thread verifies the latest proofs.
+	verifyRate(ctx context.Context, b *hashers.Backend) (float64, error)
+}
+
+func realRig(label string) rig {
+	s, allowed := realSystem(), affinity.Allowed()
+	return rig{s.host(label, allowed), hashers.Backends(), allowed, s.onePerCore(allowed), &wallClock{}, Watch()}
+}
+
+// keptProofs is enough that a processor cannot learn the verifier's branches.
+const keptProofs = 12
+
+type wallClock struct{ latest []verifier.Claim }
+
+func (w *wallClock) prove(ctx context.Context, s setup, weight uint64, paths int, limit float64) (float64, error) {
+	p := dpow.Params{Hash: s.backend.Hash(), Weight: weight, Paths: paths}
+	_, _ = rand.Read(p.Challenge[:]) // it never fails
+	limited, cancel := context.WithTimeout(ctx, budget.Duration(limit))
+	defer cancel()
+	start := time.Now()
+	proof, err := prover.Prove(limited, p, prover.Options{Backend: s.backend, Threads: s.threads, CPUs: s.cpus})
+	seconds := max(time.Since(start), time.Microsecond).Seconds() // some clocks are too coarse for a light proof
+	if errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
+		return seconds, nil
+	}
+	if err != nil {
+		return 0, err
+	}
+	// The first backend of each hash function is a library, and shares no code with our kernels.
+	if _, err := verifier.New(hashers.Available(p.Hash)[0]).Verify(p, proof.Bytes); err != nil {
+		return 0, fmt.Errorf("%s made a wrong proof, so the processor or its memory is faulty: %w", s.backend.Name(), err)
+	}
+	w.latest = append(w.latest[max(0, len(w.latest)-keptProofs+1):], verifier.Claim{Params: p, Proof: proof.Bytes})
+	return seconds, nil
+}
+
+func (w *wallClock) verifyRate(ctx context.Context, b *hashers.Backend) (float64, error) {
+	const rounds, roundTime = 9, 4 * time.Millisecond
+	if len(w.latest) == 0 {
+		return 0, errors.New("no proof finished: the host is too busy to measure")
+	}
+	v, next := verifier.New(b), 0
+	rates, err := stat.Interleave(1, rounds, func(int) (float64, error) {
+		start, total := time.Now(), 0.0
+		for ; time.Since(start) < roundTime || total == 0; next++ {
+			claim := w.latest[next%len(w.latest)]
+			if _, err := v.Verify(claim.Params, claim.Proof); err != nil {
+				return 0, err
+			}
+			total += float64(dpow.VerifyCalls(claim.Params.Paths, len(claim.Proof)))
+		}
+		return total / time.Since(start).Seconds(), ctx.Err()
+	})
+	if err != nil {
+		return 0, err
+	}
+	return stat.Median(rates[0]), nil
+}

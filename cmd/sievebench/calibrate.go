@@ -1,0 +1,184 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/sievebench/sievebench/calibrate"
+	"github.com/sievebench/sievebench/internal/atomicfile"
+	"github.com/sievebench/sievebench/internal/budget"
+	"github.com/sievebench/sievebench/internal/units"
+	"github.com/sievebench/sievebench/results"
+)
+
+func init() { commands = append(commands, calibrateCommand) }
+
+func calibrateCommand(c *console) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "calibrate",
+		Short: "Find the weight P(n) that this host can prove in every step",
+		Long: `Find the weight P(n) that this host can prove in every step, what verification will cost, and how
+much faster an adversary effectively is. It takes about 40 seconds, on every core.`,
+		Example: `  sievebench calibrate --out profile.json
+  sievebench calibrate --hash blake3 --step 30s --nodes 200 --bandwidth 100Mbit
+  sievebench calibrate --check profile.json`,
+		Args: arguments(0, 0),
+	}
+	o := calibrate.DefaultOptions()
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.Var(hashFlag(&o.Hash), "hash", "hash function: sha256 or blake3")
+	addSettingsFlags(flags, &o.Settings)
+	flags.StringVar(&o.Backend, "backend", "", "hash backend (default: the fastest, by measurement)")
+	flags.IntVar(&o.Threads, "threads", 0, "number of threads (default: the best, by measurement)")
+	flags.DurationVar(&o.Duration, "duration", o.Duration, "how long to measure the sustained rate; the whole run takes about twice that")
+	flags.StringVar(&o.Label, "label", "", "a name for this host in the profile")
+	out := flags.String("out", "", "file to save the profile in")
+	saved := flags.String("check", "", "tell whether the profile in this `file` still holds on this host")
+	c.addJSONFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if flags.Changed("check") {
+			return checkProfile(c, cmd, *saved)
+		}
+		err := settingsByFlag(o.Settings)
+		if err == nil && o.Backend != "" {
+			_, err = chooseBackend(cmd, o.Backend, &o.Hash)
+		}
+		if err == nil && flags.Changed("out") {
+			err = atomicfile.Check(*out)
+		}
+		if err != nil {
+			return err
+		}
+		var finish func()
+		o.Progress, finish = c.progress()
+		profile, err := calibrate.Run(cmd.Context(), o)
+		finish()
+		if err != nil {
+			return c.noWeight(err)
+		}
+		profile.Command = commandLine(cmd)
+		// The answer is shown even if it cannot be saved.
+		if *out != "" {
+			err = results.Write(*out, profile)
+		}
+		if c.json {
+			return errors.Join(err, printJSON(c, profile))
+		}
+		return errors.Join(err, c.showProfile(profile))
+	}
+	return cmd
+}
+
+// noWeight reports that no weight fits as the answer that it is. It passes other errors on.
+func (c *console) noWeight(err error) error {
+	if !errors.Is(err, calibrate.ErrNoWeight) {
+		return err
+	}
+	if !c.json {
+		return failedCheck{err}
+	}
+	return errors.Join(failedCheck{err}, printJSON(c, struct {
+		Weight   uint64   `json:"weight"`
+		Warnings []string `json:"warnings"`
+	}{0, []string{err.Error()}}))
+}
+
+func (c *console) showProfile(p *results.Profile) error {
+	fmt.Fprintf(c.out, "Weight P(n) = %s leaves in each %s step\n\n", units.Count(p.Weight), units.Seconds(p.StepSeconds))
+	var trials, slower []string
+	for _, trial := range p.Trials {
+		if trial.Weight == p.Weight {
+			trials = append(trials, units.Seconds(trial.Seconds))
+		}
+	}
+	// The backends' race comes first, and names each once.
+	own := p.Candidates[slices.IndexFunc(p.Candidates, func(r results.Candidate) bool { return r.Backend == p.Backend })]
+	for _, rival := range p.Candidates {
+		if rival.Backend != p.Backend && rival.Median < own.Median {
+			slower = append(slower, strings.TrimPrefix(rival.Backend, string(p.Hash)+"-")+" "+units.Factor(own.Median/rival.Median))
+		}
+	}
+	c.paragraph("Backend    ", p.Describe())
+	c.paragraph("Rate       ", fmt.Sprintf("median %s (%s to %s in %d proofs over %s), safe %s", units.Rate(p.Rate.Median),
+		units.SI(slices.Min(p.Rate.Samples), ""), units.SI(slices.Max(p.Rate.Samples), ""), len(p.Rate.Samples), units.Seconds(p.Rate.Seconds), units.SI(p.Rate.Safe, "")))
+	c.paragraph("Confirmed  ", fmt.Sprintf("proved that weight in %s, in a window of %s", strings.Join(trials, ", "), units.Seconds(p.WindowSeconds)))
+	c.paragraph("Host       ", p.Host.String())
+	err := c.showBudget(p.Parameters)
+	if len(slower) > 0 {
+		c.paragraph("  ", "A slower backend would multiply S by: "+strings.Join(slower, ", ")+".")
+	}
+	fmt.Fprintln(c.out)
+	c.warnings(p.Warnings)
+	return err
+}
+
+// showBudget prints what a profile and a plan share.
+func (c *console) showBudget(p results.Parameters) error {
+	c.paragraph("Proofs     ", fmt.Sprintf("%s each, with k = %d paths for t = %v (the paper's unsound rule gives %d)", units.Bytes(p.ProofBytes), p.Paths, p.WorkThreshold, p.PaperPaths))
+	fmt.Fprintf(c.out, "\nVerification overhead %s of the step, with %s at %s\n", units.Percent(p.VerificationOverhead), units.Plural(p.Nodes, "node"), units.Bandwidth(p.Bandwidth))
+	var rows [][]string
+	for _, term := range append([]budget.Term{{Name: "proving (the window)", Seconds: p.WindowSeconds}}, budget.Terms(p.Reserve)...) {
+		rows = append(rows, []string{term.Name, units.Seconds(term.Seconds), units.Percent(term.Seconds / p.StepSeconds), string(term.Basis)})
+	}
+	err := c.table(nil, rows)
+
+	s := p.Speedup
+	factors := fmt.Sprintf("skipping (1/t) %.3f × time %.3f × margin %.3f", s.Skipping, s.Time, s.Margin)
+	assumes := "S assumes that an adversary has equal hardware (see --hardware-factor) and our fastest backend."
+	if s.Backend != 1 {
+		factors += fmt.Sprintf(" × backend %.3f", s.Backend)
+	}
+	if s.Hardware != 1 {
+		factors, assumes = factors+" × hardware "+units.Number(s.Hardware), "S assumes that an adversary has our fastest backend."
+	}
+	fmt.Fprintf(c.out, "\nByzantine speedup S = %s = %s\n", units.Factor(s.Total), factors)
+	fmt.Fprintf(c.out, "Tolerated share %s of all hardware (the paper's t·ρ gives %s)\n", units.Percent(p.ToleratedShare), units.Percent(p.PaperShare))
+	c.paragraph("  ", assumes)
+	return err
+}
+
+func checkProfile(c *console, cmd *cobra.Command, path string) error {
+	var err error
+	cmd.Flags().Visit(func(f *pflag.Flag) {
+		if f.Name != "check" && f.Name != "json" {
+			err = fmt.Errorf("--check takes its settings from the profile, so --%s cannot go with it", f.Name)
+		}
+	})
+	if err != nil {
+		return err
+	}
+	profile, err := results.ReadProfile(path)
+	if err != nil {
+		return err
+	}
+	update, finish := c.progress()
+	update("Proving the saved weight", 0)
+	checkup, err := calibrate.Check(cmd.Context(), profile)
+	finish()
+	if err != nil {
+		return err
+	}
+	if !checkup.OK {
+		err = failedCheck{fmt.Errorf("%s does not hold here: %s. Run sievebench calibrate again", path, checkup.Reason)}
+	}
+	if c.json {
+		return errors.Join(err, printJSON(c, checkup))
+	}
+	if checkup.OK {
+		fmt.Fprintln(c.out, "The profile holds on this host.")
+	}
+	for _, trial := range checkup.Trials {
+		fmt.Fprintf(c.out, "A proof of weight %s ran for %s, in a window of %s.\n", units.Count(trial.Weight), units.Seconds(trial.Seconds), units.Seconds(checkup.WindowSeconds))
+	}
+	for _, change := range checkup.Changes {
+		c.paragraph("Changed: ", change)
+	}
+	c.warnings(checkup.Warnings)
+	return err
+}

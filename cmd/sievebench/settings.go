@@ -1,0 +1,70 @@
+package main
+
+import (
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/sievebench/sievebench/internal/budget"
+	"github.com/sievebench/sievebench/results"
+)
+
+func secondsFlag(target *float64) parsedFlag[float64] {
+	parse := func(text string) (float64, error) {
+		d, err := time.ParseDuration(text)
+		if err != nil || d < 0 {
+			return 0, errors.New("want a duration of 0 or more, like 10s or 500ms")
+		}
+		return d.Seconds(), nil
+	}
+	return parsedFlag[float64]{target, "duration", parse, func(s float64) string { return budget.Duration(s).String() }}
+}
+
+// addSettingsFlags adds the flags that describe a network, with what s holds as their defaults.
+func addSettingsFlags(flags *pflag.FlagSet, s *results.Settings) {
+	flags.Var(secondsFlag(&s.StepSeconds), "step", "length of a step")
+	flags.IntVar(&s.Nodes, "nodes", s.Nodes, "number of nodes in the network, up to 100000")
+	flags.Var(bandwidthFlag(&s.Bandwidth), "bandwidth", "each node's bandwidth, like 100Mbit")
+	flags.Var(secondsFlag(&s.DelaySeconds), "delay", "network delay from any node to any other")
+	flags.Var(secondsFlag(&s.SkewSeconds), "skew", "how far a node's clock may be off")
+	flags.IntVar(&s.BlockBytes, "block-size", s.BlockBytes, "size of the largest block, in bytes")
+	flags.Var(ratioFlag(&s.WorkThreshold), "work-threshold", "t: the share of the work that a prover cannot avoid")
+	flags.IntVar(&s.Security, "security", s.Security, "p: a cheat succeeds with a chance under 2^-p")
+	flags.Var(weightFlag(&s.MaxWeight), "max-weight", "w_max: the greatest weight of a message")
+	flags.Var(ratioFlag(&s.HardwareFactor), "hardware-factor", "the advantage of an adversary's GPUs or ASICs, at equal cost")
+}
+
+// settingsByFlag rewords an error about settings, which names their keys in a file.
+func settingsByFlag(s results.Settings) error {
+	err := s.Validate()
+	if err == nil {
+		return nil
+	}
+	return errors.New(strings.NewReplacer(
+		"step_seconds", "--step (in seconds)", "nodes is", "--nodes is", "bandwidth_bits_per_second", "--bandwidth (in bit/s)",
+		"delay_seconds", "--delay (in seconds)", "skew_seconds", "--skew (in seconds)", "block_bytes", "--block-size",
+		"max_weight", "--max-weight", "hardware_factor", "--hardware-factor", "the work threshold", "--work-threshold",
+		"security ", "--security ", "the greatest weight", "--max-weight",
+	).Replace(err.Error()))
+}
+
+// commandLine returns a command that repeats this one. It leaves out flags that hold paths or names,
+// or that only choose the output, so that it can be published.
+func commandLine(cmd *cobra.Command, args ...string) string {
+	words := append([]string{cmd.CommandPath()}, args...)
+	cmd.Flags().Visit(func(f *pflag.Flag) {
+		switch value := f.Value.String(); {
+		case f.Name == "out" || f.Name == "label" || f.Name == "json" || f.Name == "format":
+		case f.NoOptDefVal != "":
+			words = append(words, strings.TrimSuffix("--"+f.Name+"="+value, "=true"))
+		case value == "":
+			words = append(words, "--"+f.Name, "0")
+		default:
+			words = append(words, "--"+f.Name, strings.ReplaceAll(value, " ", ""))
+		}
+	})
+	return strings.Join(words, " ")
+}

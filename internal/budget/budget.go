@@ -1,0 +1,185 @@
+// Package budget is the model of a step: from measured rates and a network's settings to weights and
+// the Byzantine speedup. Calibration, the planner and the reports all use it. docs/calibration.md explains it.
+package budget
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/sievebench/sievebench/dpow"
+	"github.com/sievebench/sievebench/internal/units"
+	"github.com/sievebench/sievebench/results"
+)
+
+const (
+	// meshDegree is how many peers gossip a message to a node. In a burst, all of them send it.
+	meshDegree = 6
+	// HeaderBytes is a header without its coffer and block, and NameBytes one name in a coffer.
+	HeaderBytes = 121
+	NameBytes   = 32
+
+	// The allowance for Sieve, MMR and storage: a durable write, and costs by message and by name in a coffer.
+	protocolFixed      = 10e-3
+	protocolPerMessage = 50e-6
+	protocolPerName    = 40e-9
+
+	// A profile's least weight leaves room for slower hosts, and for this one on a bad day.
+	leastWeightDivisor = 256
+)
+
+// Host is what was measured of one kind of node, in calls a second.
+type Host struct {
+	MedianRate, SafeRate, VerifyRate float64
+	// BackendFactor is the rate of its fastest backend over that of the one it uses.
+	BackendFactor float64
+}
+
+// HostOf returns a profile's measurements.
+func HostOf(p *results.Profile) Host {
+	return Host{p.Rate.Median, p.Rate.Safe, p.VerifyRate, p.Speedup.Backend}
+}
+
+// Outcome is a budget with the weight of each host.
+type Outcome struct {
+	results.Budget
+	Weights []uint64
+}
+
+// Calls returns the calls of a faithful proof.
+func Calls(weight uint64, paths int) float64 { return 2*float64(weight) + float64(paths) }
+
+// Duplication returns how many copies of each message a node receives.
+func Duplication(nodes int) float64 { return float64(min(nodes-1, meshDegree)) }
+
+// Size works out the budget of a network with equally many nodes of each host. The settings must be
+// valid. fits is false if some host could not prove even k leaves; the reserve is then that of such proofs.
+func Size(s results.Settings, hosts []Host) (o Outcome, fits bool) {
+	o.Paths, _ = dpow.SoundPaths(s.WorkThreshold, s.Security, s.MaxWeight) // valid settings give no error
+	o.PaperPaths, _ = dpow.PaperPaths(s.WorkThreshold, s.Security)
+	weights := func(window float64) (all []uint64, fit bool) {
+		fit = true
+		for _, h := range hosts {
+			weight := math.Floor((h.SafeRate*window - float64(o.Paths)) / 2)
+			fit = fit && weight >= float64(o.Paths)
+			all = append(all, uint64(min(max(weight, float64(o.Paths)), float64(s.MaxWeight))))
+		}
+		return all, fit
+	}
+	// A longer window means larger proofs and so a larger reserve. Bisection finds where they meet.
+	short, long := 0.0, s.StepSeconds
+	for range 24 {
+		window := (short + long) / 2
+		o.Weights, _ = weights(window)
+		if o.reserve(s, hosts); window+o.Reserve.Total() <= s.StepSeconds {
+			short = window
+		} else {
+			long = window
+		}
+	}
+	o.Weights, _ = weights(long)
+	o.reserve(s, hosts)
+	o.WindowSeconds = s.StepSeconds - o.Reserve.Total()
+	if o.Weights, fits = weights(o.WindowSeconds); !fits {
+		return o, false
+	}
+	o.LeastWeight = max(uint64(o.Paths), slices.Min(o.Weights)/leastWeightDivisor)
+	o.speedup(s, hosts)
+	return o, true
+}
+
+func (o *Outcome) reserve(s results.Settings, hosts []Host) {
+	var calls float64
+	slowestVerifier := math.Inf(1)
+	o.ProofBytes = 0
+	for i, h := range hosts {
+		proofBytes, proofCalls := dpow.ExpectedCost(o.Weights[i], o.Paths)
+		o.ProofBytes += proofBytes / float64(len(hosts))
+		calls += proofCalls / float64(len(hosts))
+		slowestVerifier = min(slowestVerifier, h.VerifyRate)
+	}
+	n := float64(s.Nodes)
+	o.MessageBytes = o.ProofBytes + HeaderBytes + NameBytes*n + float64(s.BlockBytes)
+	o.Reserve = results.Reserve{
+		Delay:        s.DelaySeconds,
+		Skew:         2 * s.SkewSeconds,
+		Transfer:     n * o.MessageBytes * 8 * Duplication(s.Nodes) / s.Bandwidth,
+		Verification: n * calls / slowestVerifier,
+		Protocol:     protocolFixed + protocolPerMessage*n + protocolPerName*n*n,
+	}
+	o.VerificationOverhead = o.Reserve.Verification / s.StepSeconds
+}
+
+func (o *Outcome) speedup(s results.Settings, hosts []Host) {
+	var needed, median, fastest float64
+	for i, h := range hosts {
+		needed += Calls(o.Weights[i], o.Paths) / o.WindowSeconds
+		median += h.MedianRate
+		fastest += h.MedianRate * h.BackendFactor
+	}
+	f := results.Speedup{
+		Skipping: 1 / s.WorkThreshold,
+		Time:     (s.StepSeconds + o.Reserve.Total()) / o.WindowSeconds,
+		Margin:   median / needed,
+		Backend:  fastest / median,
+		Hardware: s.HardwareFactor,
+	}
+	f.Total = f.Skipping * f.Time * f.Margin * f.Backend * f.Hardware
+	o.Speedup = f
+	o.ToleratedShare = ToleratedShare(f.Total)
+	o.PaperShare = s.WorkThreshold * results.Rho
+}
+
+// ToleratedShare returns the part of all hardware at which an adversary with that speedup reaches ρ of the weight.
+func ToleratedShare(speedup float64) float64 {
+	return results.Rho / (results.Rho + speedup*(1-results.Rho))
+}
+
+// Term is one part of the reserve.
+type Term struct {
+	Name    string
+	Seconds float64
+	Basis   results.Basis
+	Remedy  string
+}
+
+// Terms lists the parts of a reserve.
+func Terms(r results.Reserve) []Term {
+	return []Term{
+		{"network delay", r.Delay, results.Given, "a lower --delay, if the network allows"},
+		{"clock skew, twice", r.Skew, results.Given, "a lower --skew, if the clocks allow"},
+		{"transfer", r.Transfer, results.Modelled, "more --bandwidth, fewer --nodes or a lower --work-threshold"},
+		{"verification", r.Verification, results.Measured, "fewer --nodes or a lower --work-threshold"},
+		{"Sieve, MMR and storage", r.Protocol, results.Modelled, "fewer --nodes"},
+	}
+}
+
+// LargestTerm returns the part of the reserve that takes the most time.
+func LargestTerm(r results.Reserve) Term {
+	return slices.MaxFunc(Terms(r), func(a, b Term) int { return cmp.Compare(a.Seconds, b.Seconds) })
+}
+
+// ExplainNoWindow names the term that ate the window of a step that does not fit, and a step that would.
+func ExplainNoWindow(s results.Settings, hosts []Host) string {
+	for _, step := range RoundSteps() {
+		longer := s
+		longer.StepSeconds = step
+		if o, fits := Size(longer, hosts); fits && step > s.StepSeconds && o.WindowSeconds >= step/2 {
+			term := LargestTerm(o.Reserve)
+			return fmt.Sprintf("a step of %s leaves no window to prove in. The largest term of the reserve is %s, at %s of %s. "+
+				"--step %v would fit, with half of it or more for proving; or try %s",
+				units.Seconds(s.StepSeconds), term.Name, units.Seconds(term.Seconds), units.Seconds(o.Reserve.Total()), Duration(step), term.Remedy)
+		}
+	}
+	o, _ := Size(s, hosts)
+	term := LargestTerm(o.Reserve)
+	return fmt.Sprintf("a step of %s leaves no window to prove in, and no step up to a day leaves half. The largest term of the reserve is %s, at %s or more: try %s",
+		units.Seconds(s.StepSeconds), term.Name, units.Seconds(term.Seconds), term.Remedy)
+}
+
+// Duration converts seconds, to the microsecond.
+func Duration(seconds float64) time.Duration {
+	return time.Duration(math.Round(seconds*1e6)) * time.Microsecond
+}

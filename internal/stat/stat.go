@@ -1,0 +1,94 @@
+// Package stat summarises and compares samples without assuming a distribution.
+package stat
+
+import (
+	"math"
+	"slices"
+
+	"golang.org/x/perf/benchmath"
+)
+
+const (
+	// Alpha is the chance of calling a difference significant when there is none.
+	Alpha      = 0.05
+	confidence = 0.95
+)
+
+func sample(values []float64) *benchmath.Sample {
+	return benchmath.NewSample(slices.Clone(values), &benchmath.DefaultThresholds)
+}
+
+// Median returns the median of at least one value.
+func Median(values []float64) float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+}
+
+// Interval bounds the median of at least one value, with a confidence of 95% or more.
+// Under six values cannot give that, and get their whole range with the confidence that it has.
+func Interval(values []float64) (low, high, achieved float64) {
+	if len(values) < 6 {
+		return slices.Min(values), slices.Max(values), 1 - math.Exp2(float64(1-len(values)))
+	}
+	summary := benchmath.AssumeNothing.Summary(sample(values), confidence)
+	return summary.Lo, summary.Hi, summary.Confidence
+}
+
+// P returns the p-value of the Mann-Whitney test that two independent samples have one distribution.
+func P(a, b []float64) float64 { return benchmath.AssumeNothing.Compare(sample(a), sample(b)).P }
+
+// Ratios divides samples from interleaved rounds, round by round, which cancels slow drift.
+func Ratios(a, b []float64) []float64 {
+	ratios := make([]float64, len(a))
+	for i := range a {
+		ratios[i] = a[i] / b[i]
+	}
+	return ratios
+}
+
+// leastWin is the smallest lead that counts. Below it, the order within a round could be the cause.
+const leastWin = 1.01
+
+// Exceeds reports whether a is significantly above b, given samples from the same rounds:
+// whether the 95% interval of their ratio lies wholly above 1.01.
+func Exceeds(a, b []float64) bool {
+	low, _, achieved := Interval(Ratios(a, b))
+	return achieved >= confidence && low > leastWin
+}
+
+// Best returns the series with the highest median, and whether it exceeds every other.
+func Best(series [][]float64) (best int, significant bool) {
+	for i, s := range series {
+		if Median(s) > Median(series[best]) {
+			best = i
+		}
+	}
+	for i, s := range series {
+		if i != best && !Exceeds(series[best], s) {
+			return best, false
+		}
+	}
+	return best, true
+}
+
+// Interleave takes one sample of each of n subjects in every round, after a round of warm-up.
+// Every other round runs backwards, so that a drift within rounds favours nobody.
+func Interleave(n, rounds int, measure func(subject int) (float64, error)) ([][]float64, error) {
+	samples := make([][]float64, n)
+	for round := -1; round < rounds; round++ {
+		for turn := range n {
+			subject := turn
+			if round%2 != 0 {
+				subject = n - 1 - turn
+			}
+			value, err := measure(subject)
+			if err != nil {
+				return nil, err
+			}
+			if round >= 0 {
+				samples[subject] = append(samples[subject], value)
+			}
+		}
+	}
+	return samples, nil
+}

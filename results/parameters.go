@@ -1,0 +1,144 @@
+package results
+
+import (
+	"github.com/sievebench/sievebench/dpow"
+	"github.com/sievebench/sievebench/hashers"
+)
+
+// Rho is the share of all weight that MMR lets an adversary have.
+const Rho = 1.0 / 3
+
+// The limits on Settings.
+const (
+	MaxNodes       = 100_000
+	MinStepSeconds = 0.001
+	MaxStepSeconds = 24 * 3600
+	maxBlockBytes  = 1 << 20
+)
+
+// Settings are what a user chooses about a network.
+type Settings struct {
+	Hash        hashers.Hash `json:"hash"`
+	StepSeconds float64      `json:"step_seconds"`
+	Nodes       int          `json:"nodes"`
+	// Bandwidth is each node's, in bits a second.
+	Bandwidth    float64 `json:"bandwidth_bits_per_second"`
+	DelaySeconds float64 `json:"delay_seconds"`
+	SkewSeconds  float64 `json:"skew_seconds"`
+	BlockBytes   int     `json:"block_bytes"`
+	// WorkThreshold is t, Security is p and MaxWeight is w_max: see [dpow.SoundPaths].
+	WorkThreshold float64 `json:"work_threshold"`
+	Security      int     `json:"security"`
+	MaxWeight     uint64  `json:"max_weight"`
+	// HardwareFactor is how much more the adversary's hardware hashes for the same cost: 1 for equal hardware.
+	HardwareFactor float64 `json:"hardware_factor"`
+}
+
+// DefaultSettings returns the settings of a calibration with no flags.
+func DefaultSettings() Settings {
+	return Settings{
+		Hash: hashers.SHA256, StepSeconds: 10, Nodes: 32, Bandwidth: 1e9, DelaySeconds: 0.2, SkewSeconds: 0.05,
+		BlockBytes: 64 << 10, WorkThreshold: 0.9, Security: 40, MaxWeight: 1 << 36, HardwareFactor: 1,
+	}
+}
+
+// Validate names the first setting that is out of range.
+func (s Settings) Validate() error { return checked(s.check) }
+
+func (s Settings) check(c *checker) {
+	_, err := hashers.ParseHash(string(s.Hash))
+	c.fail(err)
+	c.within("step_seconds", s.StepSeconds, MinStepSeconds, MaxStepSeconds)
+	c.within("nodes", float64(s.Nodes), 1, MaxNodes)
+	c.within("bandwidth_bits_per_second", s.Bandwidth, 1, 1e15)
+	c.within("delay_seconds", s.DelaySeconds, 0, MaxStepSeconds)
+	c.within("skew_seconds", s.SkewSeconds, 0, MaxStepSeconds)
+	c.within("block_bytes", float64(s.BlockBytes), 1<<10, maxBlockBytes)
+	c.within("hardware_factor", s.HardwareFactor, 1, 1e12)
+	paths, err := dpow.SoundPaths(s.WorkThreshold, s.Security, s.MaxWeight)
+	c.fail(err)
+	c.within("max_weight", float64(s.MaxWeight), float64(paths), dpow.MaxWeight)
+}
+
+// Budget is what follows from Settings and measured hosts.
+type Budget struct {
+	// Paths is our k, and PaperPaths the paper's, which is not sound.
+	Paths      int `json:"paths"`
+	PaperPaths int `json:"paper_paths"`
+	// LeastWeight is the lightest message that the network should accept.
+	LeastWeight uint64 `json:"least_weight"`
+	// ProofBytes is a mean. MessageBytes adds the header, the coffer and a full block.
+	ProofBytes    float64 `json:"proof_bytes"`
+	MessageBytes  float64 `json:"message_bytes"`
+	Reserve       Reserve `json:"reserve"`
+	WindowSeconds float64 `json:"window_seconds"`
+	// VerificationOverhead is the share of a step that goes to verifying, on one thread.
+	VerificationOverhead float64 `json:"verification_overhead"`
+	Speedup              Speedup `json:"speedup"`
+	// ToleratedShare is the part of all real hardware that an adversary may have. PaperShare is t·ρ.
+	ToleratedShare float64 `json:"tolerated_share"`
+	PaperShare     float64 `json:"paper_share"`
+}
+
+// Reserve is the part of a step in which a node cannot prove, in seconds.
+type Reserve struct {
+	Delay float64 `json:"delay_seconds"`
+	// Skew is twice the clock skew.
+	Skew         float64 `json:"skew_seconds"`
+	Transfer     float64 `json:"transfer_seconds"`
+	Verification float64 `json:"verification_seconds"`
+	// Protocol is for Sieve, MMR and storage. It alone comes before the window.
+	Protocol float64 `json:"protocol_seconds"`
+}
+
+// Total returns the sum of the terms.
+func (r Reserve) Total() float64 { return r.Delay + r.Skew + r.Transfer + r.Verification + r.Protocol }
+
+// SendAtSeconds returns how far into a step the window ends and messages are sent.
+func (b Budget) SendAtSeconds() float64 { return b.Reserve.Protocol + b.WindowSeconds }
+
+// Speedup is how much more weight an adversary gets from its hardware, by cause.
+type Speedup struct {
+	// Skipping is 1/t: it may leave part of the tree out.
+	Skipping float64 `json:"skipping"`
+	// Time is (step + reserve) / window: it verifies nothing, and waits for nothing.
+	Time float64 `json:"time"`
+	// Margin is the median rate over the rate that the weight needs: it can afford to miss.
+	Margin float64 `json:"margin"`
+	// Backend is above 1 only if the user chose a backend slower than the fastest.
+	Backend float64 `json:"backend"`
+	// Hardware is the HardwareFactor of the settings.
+	Hardware float64 `json:"hardware"`
+	// Total is the product of all five.
+	Total float64 `json:"total"`
+}
+
+// Parameters are what a profile and a plan share, and all that a genesis needs of either.
+type Parameters struct {
+	Settings
+	Budget
+}
+
+func (p Parameters) check(c *checker) {
+	p.Settings.check(c)
+	c.within("paths", float64(p.Paths), 1, dpow.MaxPaths)
+	c.positive("paper_paths", float64(p.PaperPaths))
+	c.within("least_weight", float64(p.LeastWeight), float64(p.Paths), float64(p.MaxWeight))
+	c.positive("proof_bytes", p.ProofBytes)
+	c.positive("message_bytes", p.MessageBytes)
+	c.notNegative("reserve.delay_seconds", p.Reserve.Delay)
+	c.notNegative("reserve.skew_seconds", p.Reserve.Skew)
+	c.notNegative("reserve.transfer_seconds", p.Reserve.Transfer)
+	c.positive("reserve.verification_seconds", p.Reserve.Verification)
+	c.positive("reserve.protocol_seconds", p.Reserve.Protocol)
+	c.within("window_seconds", p.WindowSeconds, tiny, p.StepSeconds)
+	c.within("verification_overhead", p.VerificationOverhead, tiny, 1)
+	c.positive("speedup.skipping", p.Speedup.Skipping)
+	c.positive("speedup.time", p.Speedup.Time)
+	c.positive("speedup.margin", p.Speedup.Margin)
+	c.positive("speedup.backend", p.Speedup.Backend)
+	c.positive("speedup.hardware", p.Speedup.Hardware)
+	c.positive("speedup.total", p.Speedup.Total)
+	c.within("tolerated_share", p.ToleratedShare, tiny, 1)
+	c.within("paper_share", p.PaperShare, tiny, 1)
+}

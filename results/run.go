@@ -1,0 +1,141 @@
+package results
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+
+	"github.com/sievebench/sievebench/internal/stat"
+)
+
+// RunFormat is the format that result files are written in.
+const RunFormat = "sievebench-results/1"
+
+// Run is a result file: what one benchmark run found on one host.
+type Run struct {
+	Origin
+	Host    Host     `json:"host"`
+	Quick   bool     `json:"quick"`
+	Figures []Figure `json:"figures"`
+	// Findings are the run's conclusions, in plain words.
+	Findings []Finding `json:"findings"`
+	Warnings []string  `json:"warnings"`
+}
+
+// Finding is a conclusion of one suite.
+type Finding struct {
+	Suite string `json:"suite"`
+	Text  string `json:"text"`
+}
+
+// Basis says how a figure was obtained.
+type Basis string
+
+// The bases of a figure.
+const (
+	Measured     Basis = "measured"
+	Modelled     Basis = "modelled"     // from a formula
+	Extrapolated Basis = "extrapolated" // from a model that was checked against measurements in another range
+	Given        Basis = "given"        // by the user, or by the paper
+)
+
+// Direction says which way a figure improves. A figure without one is never a regression.
+type Direction string
+
+// The directions.
+const (
+	Higher Direction = "higher"
+	Lower  Direction = "lower"
+)
+
+// Unit is what a figure counts.
+type Unit string
+
+// The units. Only a Fraction or a Count may be zero.
+const (
+	CallsPerSecond Unit = "calls/s"
+	Seconds        Unit = "s"
+	Bytes          Unit = "B"
+	Calls          Unit = "calls"
+	Steps          Unit = "steps"
+	Ratio          Unit = "ratio"
+	Fraction       Unit = "fraction"
+	Count          Unit = "count"
+)
+
+// Figure is one quantity with its raw samples.
+type Figure struct {
+	Suite  string `json:"suite"`
+	Metric string `json:"metric"`
+	// Series says of what, such as a backend. In a sweep, Axis names what varies and X is its value.
+	Series string    `json:"series"`
+	Axis   string    `json:"axis,omitempty"`
+	X      float64   `json:"x,omitempty"`
+	Unit   Unit      `json:"unit"`
+	Better Direction `json:"better,omitempty"`
+	Basis  Basis     `json:"basis"`
+
+	Samples []float64 `json:"samples"`
+	Median  float64   `json:"median"`
+	// Low and High bound the median with that Confidence, which is 0 for a figure that was not measured.
+	Low        float64  `json:"low"`
+	High       float64  `json:"high"`
+	Confidence float64  `json:"confidence"`
+	Warnings   []string `json:"warnings"`
+}
+
+// Name identifies the figure within a run, and across runs.
+func (f Figure) Name() string {
+	name := f.Suite + "/" + f.Metric + "/" + f.Series
+	if f.Axis != "" {
+		name += "/" + f.Axis + "=" + strconv.FormatFloat(f.X, 'f', -1, 64)
+	}
+	return name
+}
+
+func (r *Run) check(c *checker) {
+	r.Host.check(c)
+	c.positive("the number of figures", float64(len(r.Figures)))
+	seen := make(map[string]bool, len(r.Figures))
+	for _, f := range r.Figures {
+		if err := checked(f.check); err != nil {
+			c.fail(fmt.Errorf("figure %.200q: %w", f.Name(), err))
+		}
+		if seen[f.Name()] {
+			c.fail(fmt.Errorf("figure %.200q stands twice", f.Name()))
+		}
+		seen[f.Name()] = true
+	}
+}
+
+func (f Figure) check(c *checker) {
+	c.present("suite", f.Suite)
+	c.present("metric", f.Metric)
+	c.present("unit", string(f.Unit))
+	c.present("basis", string(f.Basis))
+	if f.Better != "" && f.Better != Higher && f.Better != Lower {
+		c.fail(fmt.Errorf("better is %.40q, and must be %q or %q", f.Better, Higher, Lower))
+	}
+	if f.Axis != "" {
+		c.positive("x", f.X)
+	}
+	inRange := c.positive
+	if f.Unit == Fraction || f.Unit == Count {
+		inRange = c.notNegative
+	}
+	c.positive("the number of samples", float64(len(f.Samples)))
+	for _, sample := range f.Samples {
+		inRange("a sample", sample)
+	}
+	inRange("median", f.Median)
+	inRange("low", f.Low)
+	inRange("high", f.High)
+	c.within("median", f.Median, f.Low, f.High)
+	c.within("confidence", f.Confidence, 0, 1)
+	if c.err == nil {
+		// Reports show the median and comparisons use the samples, so the two must agree.
+		if median := stat.Median(f.Samples); math.Abs(median-f.Median) > 1e-6*median {
+			c.fail(fmt.Errorf("median is %v, but that of its samples is %v", f.Median, median))
+		}
+	}
+}
