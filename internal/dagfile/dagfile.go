@@ -44,6 +44,9 @@ type layer struct {
 // Parse reads UTF-8 text with one message a line, in any order. An error names its line.
 func Parse(ctx context.Context, text []byte) (*DAG, error) {
 	d := &DAG{names: map[string]name{}, messages: map[name]place{}, steps: map[uint64]*layer{}}
+	if !bytes.ContainsRune(text, '\n') { // lines may end in a bare CR
+		text = bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
+	}
 	number := 0
 	for line := range bytes.Lines(text) {
 		if err := ctx.Err(); err != nil {

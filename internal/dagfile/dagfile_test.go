@@ -39,6 +39,7 @@ func TestHarmlessDifferencesReadAlike(t *testing.T) {
 		"clean":          clean,
 		"backwards":      strings.Join(backwards, ""),
 		"blank and CRLF": strings.ReplaceAll(clean, "\n", " \r\n\r\n\t"),
+		"bare CR":        strings.ReplaceAll(clean, "\n", "\r"),
 		"joined":         clean + "\ufeff" + strings.ReplaceAll(clean, `"c0", "b0"`, `"b0", "c0", "b0"`),
 		"floats":         strings.NewReplacer("30", "3e1", `"step": 0`, `"step": 0.0`).Replace(clean),
 		"notes":          strings.ReplaceAll(clean, `"coffer": []`, `"note": [1]`),
