@@ -85,7 +85,7 @@ func load[ID comparable](g *graph, rho Rho, from Delivery[ID], step uint64, hist
 			if !seen {
 				c = int32(len(coffers))
 				distinct[string(g.key)] = c
-				coffers = append(coffers, coffer{slices.Clone(known), weight, rho.quorum(weight)})
+				coffers = append(coffers, coffer{known.pack(), weight, rho.quorum(weight)})
 				l.leastQuorum = min(l.leastQuorum, coffers[c].quorum)
 			}
 			l.cofferOf = append(l.cofferOf, c)

@@ -24,7 +24,7 @@ type layer struct {
 
 // A coffer is the part of a real one that is held and lies in the layer before.
 type coffer struct {
-	known          set
+	known          packed
 	weight, quorum uint64
 }
 
@@ -46,11 +46,13 @@ func (g *graph) prune() set {
 		named, omitted := make(set, len(kept)), make(set, len(kept))
 		stays = stays[:0]
 		for _, c := range l.coffers {
-			for w := range kept {
-				named[w], omitted[w] = kept[w]&c.known[w], kept[w]&^c.known[w]
+			clear(named)
+			copy(omitted, kept)
+			for _, w := range c.known {
+				named[w.at], omitted[w.at] = kept[w.at]&w.bits, kept[w.at]&^w.bits
 			}
-			omittedWeight := kept.weightOutside(c.known, g.layers[r-1].weights)
-			stays = append(stays, g.outweighs(r-1, named, keptWeight-omittedWeight, omitted, omittedWeight))
+			namedWeight := c.weight - c.known.weightOutside(kept, g.layers[r-1].weights)
+			stays = append(stays, g.outweighs(r-1, named, namedWeight, omitted, keptWeight-namedWeight))
 		}
 		kept = newSet(len(l.weights))
 		keptWeight = l.gather(stays, kept)

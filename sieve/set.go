@@ -15,14 +15,38 @@ func (s set) has(i int) bool { return s[i>>6]>>(i&63)&1 != 0 }
 
 func (s set) add(i int) { s[i>>6] |= 1 << (i & 63) }
 
-// weightOutside weighs the members of s that are not in other.
-func (s set) weightOutside(other set, weights []uint64) (sum uint64) {
-	for w, word := range s {
-		for word &^= other[w]; word != 0; word &= word - 1 {
-			sum += weights[w<<6+bits.TrailingZeros64(word)]
+// A packed set leaves out its empty words, so that in a flood a short coffer stays cheap.
+type packed []packedWord
+
+type packedWord struct {
+	at   int
+	bits uint64
+}
+
+func (s set) pack() packed {
+	used := 0
+	for _, word := range s {
+		if word != 0 {
+			used++
 		}
 	}
-	return sum
+	p := make(packed, 0, used)
+	for at, word := range s {
+		if word != 0 {
+			p = append(p, packedWord{at, word})
+		}
+	}
+	return p
+}
+
+// weightOutside weighs the members of p that are not in other.
+func (p packed) weightOutside(other set, weights []uint64) (weight uint64) {
+	for _, w := range p {
+		for word := w.bits &^ other[w.at]; word != 0; word &= word - 1 {
+			weight += weights[w.at<<6+bits.TrailingZeros64(word)]
+		}
+	}
+	return weight
 }
 
 // appendKey appends a form of s that can key a map.
