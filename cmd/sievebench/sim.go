@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -12,6 +13,7 @@ import (
 	"github.com/sievebench/sievebench/internal/atomicfile"
 	"github.com/sievebench/sievebench/internal/dagfile"
 	"github.com/sievebench/sievebench/internal/units"
+	"github.com/sievebench/sievebench/results"
 )
 
 func init() { commands = append(commands, simCommand) }
@@ -51,9 +53,13 @@ func simCommand(c *console) *cobra.Command {
 	seeds := flags.Int("seeds", 1, "number of consecutive seeds to run and sum up")
 	flags.Var(ratioFlag(&config.Churn), "churn", "chance that a node leaves at each step")
 	flags.BoolVar(&config.NoSieve, "no-sieve", false, "deliver every message, antique or not")
+	profiles := flags.StringArray("profile", nil, "`file` with a host's weight; repeat it for more hosts, which the nodes take in turn")
 	tracePath := flags.String("trace", "", "`file` for the messages sent, in the form that filter reads")
 	c.addJSONFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		if config.Weights, err = profileWeights(*profiles); err != nil {
+			return err
+		}
 		var trace traceBuffer
 		if flags.Changed("trace") {
 			if err := atomicfile.Check(*tracePath); err != nil {
@@ -80,6 +86,22 @@ func simCommand(c *console) *cobra.Command {
 		return errors.Join(err, report.print(c))
 	}
 	return cmd
+}
+
+func profileWeights(paths []string) ([]uint64, error) {
+	var weights []uint64
+	var first *results.Profile
+	for _, path := range paths {
+		p, err := results.ReadProfile(path)
+		if err != nil {
+			return nil, err
+		}
+		if first = cmp.Or(first, p); p.Hash != first.Hash || p.StepSeconds != first.StepSeconds {
+			return nil, fmt.Errorf("%s and %s are for different hash functions or steps, so their weights do not compare: calibrate them alike", paths[0], path)
+		}
+		weights = append(weights, p.Weight)
+	}
+	return weights, nil
 }
 
 // A traceBuffer holds no more than filter can read.
