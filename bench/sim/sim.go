@@ -15,7 +15,7 @@ import (
 	"github.com/sievebench/sievebench/dpow"
 )
 
-// Limits on a run. They keep the ledger near a gigabyte at most.
+// Limits on a run. They keep its memory to a gigabyte or two.
 const (
 	maxNodes    = 1000
 	maxSteps    = 100_000
