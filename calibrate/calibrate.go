@@ -93,12 +93,13 @@ type calibration struct {
 	paths             int
 	elapsed, expected float64 // seconds of proving
 
-	setup      setup
-	measured   budget.Host
-	rate       results.Rate
-	candidates []results.Candidate
-	trials     []results.Trial
-	warnings   []string
+	setup         setup
+	measured      budget.Host
+	rate          results.Rate
+	verifySamples []float64
+	candidates    []results.Candidate
+	trials        []results.Trial
+	warnings      []string
 }
 
 func (c *calibration) warn(text string) {
@@ -125,10 +126,9 @@ func run(ctx context.Context, o Options, r rig, confirm bool) (*results.Profile,
 	}
 	c.expected = (1+2*raceShare)*o.Duration.Seconds() + float64(trials)*o.StepSeconds*(1-shortRunAllowance)
 
-	// If a host with a free verifier has no window, there is no need to measure this one.
-	c.measured = budget.Host{MedianRate: 1e9, SafeRate: 1e9, VerifyRate: math.MaxFloat64, BackendFactor: 1}
-	if ideal, fits := budget.Size(o.Settings, []budget.Host{c.measured}); !fits && ideal.WindowSeconds <= 0 {
-		c.Duration = min(c.Duration, time.Second) // enough to name a step that would fit
+	// If the lightest proofs and a free verifier leave no window, measure only enough to name a step that fits.
+	if lightest, _ := budget.Size(o.Settings, []budget.Host{{VerifyRate: math.MaxFloat64}}); lightest.WindowSeconds <= 0 {
+		c.Duration = min(c.Duration, time.Second)
 	}
 	if err := c.choose(ctx); err != nil {
 		return nil, err
@@ -145,7 +145,7 @@ func run(ctx context.Context, o Options, r rig, confirm bool) (*results.Profile,
 	return &results.Profile{
 		Origin: results.NewOrigin(results.ProfileFormat, "sievebench calibrate"), Host: c.host,
 		Weight: outcome.Weights[0], Setup: c.setup.record(), Parameters: results.Parameters{Settings: o.Settings, Budget: outcome.Budget},
-		Rate: c.rate, VerifyRate: c.measured.VerifyRate, Candidates: c.candidates, Trials: c.trials,
+		Rate: c.rate, VerifyRate: c.measured.VerifyRate, VerifySamples: c.verifySamples, Candidates: c.candidates, Trials: c.trials,
 		Warnings: append(c.warnings, c.advise()...),
 	}, nil
 }
@@ -185,8 +185,14 @@ func (c *calibration) adviseOnBudget(o budget.Outcome) {
 	if o.Weights[0] == c.MaxWeight {
 		c.warn("The weight is capped at w_max, which leaves this host's power unused. Raise --max-weight, or shorten --step.")
 	}
-	if term := budget.LargestTerm(o.Reserve); o.WindowSeconds < c.StepSeconds/2 {
-		c.warn(fmt.Sprintf("Under half of the step is left for proving, and the largest loss is to %s. Use a longer --step, or try %s.", term.Name, term.Remedy))
-	}
+	c.warn(narrowWindowWarning(c.StepSeconds, o.Budget))
 	c.warn(shortRunWarning(c.rate, o.WindowSeconds))
+}
+
+func narrowWindowWarning(step float64, b results.Budget) string {
+	if b.WindowSeconds >= step/2 {
+		return ""
+	}
+	term := budget.LargestTerm(b.Reserve)
+	return fmt.Sprintf("Under half of the step is left for proving, and the largest loss is to %s. Use a longer --step, or try %s.", term.Name, term.Remedy)
 }

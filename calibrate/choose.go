@@ -17,6 +17,8 @@ import (
 const (
 	// raceRounds is the fewest rounds in which a difference can be significant.
 	raceRounds = 6
+	// sliceSeconds spans a few of a scheduler's time slices, so that other load slows all entrants alike.
+	sliceSeconds = 0.03
 	// quotaSeconds spans two of a quota's usual periods. A shorter proof would not feel the quota.
 	quotaSeconds = 0.2
 )
@@ -42,13 +44,20 @@ func (c *calibration) choose(ctx context.Context) error {
 		return err
 	}
 	best, significant := stat.Best(rates)
+	if !significant { // noise only ever slows, so the best round says more than the median
+		for i := range rates {
+			if slices.Max(rates[i]) > slices.Max(rates[best]) {
+				best = i
+			}
+		}
+	}
 	chosen := best
 	if c.Backend != "" {
 		if chosen = slices.IndexFunc(entrants, func(s setup) bool { return s.backend.Name() == c.Backend }); chosen < 0 {
 			return fmt.Errorf("backend %s does not compute %s on this host: see sievebench backends", c.Backend, c.Hash)
 		}
 	} else if !significant {
-		c.warn(fmt.Sprintf("No backend was significantly the fastest; %s had the highest median. A longer --duration may tell them apart.", entrants[best].backend.Name()))
+		c.warn(fmt.Sprintf("No backend was significantly the fastest; %s had the best round. A longer --duration may tell them apart.", entrants[best].backend.Name()))
 	}
 	c.setup, c.measured.MedianRate, c.measured.BackendFactor = entrants[chosen], stat.Median(rates[chosen]), 1
 	if stat.Exceeds(rates[best], rates[chosen]) {
@@ -108,6 +117,7 @@ func (c *calibration) placements() []setup {
 // race measures the entrants' rates in interleaved rounds, with proofs that take each about as long.
 func (c *calibration) race(ctx context.Context, stage string, entrants []setup) ([][]float64, error) {
 	seconds := raceShare * c.Duration.Seconds() / float64(len(entrants)*(raceRounds+1))
+	seconds = max(seconds, min(sliceSeconds, c.Duration.Seconds()/50))
 	if c.host.Quota > 0 && c.host.Quota < float64(c.host.Cores) {
 		seconds = max(seconds, quotaSeconds)
 	}

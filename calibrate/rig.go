@@ -41,8 +41,8 @@ type rig struct {
 type timer interface {
 	// prove times a whole proof of a fresh challenge. It gives up after limit seconds, and returns that time.
 	prove(ctx context.Context, s setup, weight uint64, paths int, limit float64) (seconds float64, err error)
-	// verifyRate returns the calls a second at which one thread verifies the latest proofs.
-	verifyRate(ctx context.Context, b *hashers.Backend) (float64, error)
+	// verifyRates samples the calls a second at which one thread verifies the latest proofs.
+	verifyRates(ctx context.Context, b *hashers.Backend) ([]float64, error)
 }
 
 func realRig(label string) rig {
@@ -77,10 +77,10 @@ func (w *wallClock) prove(ctx context.Context, s setup, weight uint64, paths int
 	return seconds, nil
 }
 
-func (w *wallClock) verifyRate(ctx context.Context, b *hashers.Backend) (float64, error) {
+func (w *wallClock) verifyRates(ctx context.Context, b *hashers.Backend) ([]float64, error) {
 	const rounds, roundTime = 9, 4 * time.Millisecond
 	if len(w.latest) == 0 {
-		return 0, errors.New("no proof finished: the host is too busy to measure")
+		return nil, errors.New("no proof finished: the host is too busy to measure")
 	}
 	v, next := verifier.New(b), 0
 	rates, err := stat.Interleave(1, rounds, func(int) (float64, error) {
@@ -95,7 +95,7 @@ func (w *wallClock) verifyRate(ctx context.Context, b *hashers.Backend) (float64
 		return total / time.Since(start).Seconds(), ctx.Err()
 	})
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
-	return stat.Median(rates[0]), nil
+	return rates[0], nil
 }

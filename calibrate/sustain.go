@@ -55,8 +55,11 @@ func (c *calibration) sustain(ctx context.Context) error {
 	c.rate.Safe = min(slow[int(missRate*float64(len(slow)))], c.rate.Median) * (1 - allowance(c.rate.Seconds))
 	c.measured.MedianRate, c.measured.SafeRate = c.rate.Median, c.rate.Safe
 	var err error
-	c.measured.VerifyRate, err = c.verifyRate(ctx, c.setup.backend)
-	return err
+	if c.verifySamples, err = c.verifyRates(ctx, c.setup.backend); err != nil {
+		return err
+	}
+	c.measured.VerifyRate = stat.Median(c.verifySamples)
+	return nil
 }
 
 // stretchRates returns, ascending, the rate over each run of samples that lasts at least span seconds.

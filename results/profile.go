@@ -26,8 +26,9 @@ type Profile struct {
 	Setup
 	Parameters
 	Rate Rate `json:"rate"`
-	// VerifyRate is the verifier's calls a second on one thread.
-	VerifyRate float64 `json:"verify_calls_per_second"`
+	// VerifyRate is the verifier's calls a second on one thread: the median of VerifySamples.
+	VerifyRate    float64   `json:"verify_calls_per_second"`
+	VerifySamples []float64 `json:"verify_samples"`
 	// Candidates are the setups that were tried: backends first, then thread counts.
 	Candidates []Candidate `json:"candidates"`
 	// Trials are the real proofs that tested a weight against the window.
@@ -98,6 +99,7 @@ func (p *Profile) check(c *checker) {
 	c.positive("rate.seconds", p.Rate.Seconds)
 	c.allPositive("rate.samples", p.Rate.Samples)
 	c.positive("verify_calls_per_second", p.VerifyRate)
+	c.allPositive("verify_samples", p.VerifySamples)
 	for _, candidate := range p.Candidates {
 		candidate.check(c)
 		c.positive("candidates.median", candidate.Median)

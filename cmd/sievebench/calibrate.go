@@ -45,7 +45,7 @@ much faster an adversary effectively is. It takes about 40 seconds, on every cor
 		if flags.Changed("check") {
 			return checkProfile(c, cmd, *saved)
 		}
-		err := settingsByFlag(o.Settings)
+		err := byFlag(o.Validate())
 		if err == nil && o.Backend != "" {
 			_, err = chooseBackend(cmd, o.Backend, &o.Hash)
 		}

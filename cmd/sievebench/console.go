@@ -24,12 +24,11 @@ const screenWidth = 100
 type console struct {
 	out  *stickyWriter
 	err  io.Writer
-	json bool     // set by the flag that addJSONFlag adds
-	args []string // as typed, without the program's name
+	json bool // set by the flag that addJSONFlag adds
 }
 
-func newConsole(args []string, stdout, stderr io.Writer) *console {
-	return &console{out: &stickyWriter{w: stdout}, err: stderr, args: args}
+func newConsole(stdout, stderr io.Writer) *console {
+	return &console{out: &stickyWriter{w: stdout}, err: stderr}
 }
 
 // A stickyWriter keeps its first error, so that output lost to a full disk fails the command.
@@ -116,12 +115,13 @@ func (c *console) progress() (update func(stage string, done float64), finish fu
 		progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(false))
 	var mutex sync.Mutex
 	var drawn time.Time
+	var shown string
 	// A bar that cannot be drawn is no reason to stop.
 	update = func(stage string, done float64) {
 		mutex.Lock()
 		defer mutex.Unlock()
-		if time.Since(drawn) > 100*time.Millisecond {
-			drawn = time.Now()
+		if stage != shown || time.Since(drawn) > 100*time.Millisecond {
+			drawn, shown = time.Now(), stage
 			bar.Describe(fmt.Sprintf("%-28s", stage))
 			_ = bar.Set(min(int(done*scale), scale-1))
 		}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -47,7 +48,15 @@ func ratioFlag(target *float64) parsedFlag[float64] {
 }
 
 func bandwidthFlag(target *float64) parsedFlag[float64] {
-	return parsedFlag[float64]{target, "bandwidth", units.ParseBandwidth, units.Bandwidth}
+	return parsedFlag[float64]{target, "bandwidth", units.ParseBandwidth, exactBandwidth}
+}
+
+// exactBandwidth does not round, since recorded commands repeat it.
+func exactBandwidth(bits float64) string {
+	if bits >= 1e9 {
+		return strconv.FormatFloat(bits/1e9, 'f', -1, 64) + "Gbit"
+	}
+	return strconv.FormatFloat(bits/1e6, 'f', -1, 64) + "Mbit"
 }
 
 // requireFlags names all the missing flags at once.

@@ -47,7 +47,7 @@ func main() {
 }
 
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
-	c := newConsole(args, stdout, stderr)
+	c := newConsole(stdout, stderr)
 	root := newRoot(c)
 	root.SetArgs(args)
 	command, _, _ := root.Find(args) // Execute reports a bad name

@@ -37,9 +37,8 @@ func addSettingsFlags(flags *pflag.FlagSet, s *results.Settings) {
 	flags.Var(ratioFlag(&s.HardwareFactor), "hardware-factor", "the advantage of an adversary's GPUs or ASICs, at equal cost")
 }
 
-// settingsByFlag rewords an error about settings, which names their keys in a file.
-func settingsByFlag(s results.Settings) error {
-	err := s.Validate()
+// byFlag rewords an error about settings, which names their keys in a file.
+func byFlag(err error) error {
 	if err == nil {
 		return nil
 	}
@@ -63,7 +62,7 @@ func commandLine(cmd *cobra.Command, args ...string) string {
 		case value == "":
 			words = append(words, "--"+f.Name, "0")
 		default:
-			words = append(words, "--"+f.Name, strings.ReplaceAll(value, " ", ""))
+			words = append(words, "--"+f.Name, value)
 		}
 	})
 	return strings.Join(words, " ")

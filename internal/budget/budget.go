@@ -26,6 +26,10 @@ const (
 	protocolPerMessage = 50e-6
 	protocolPerName    = 40e-9
 
+	// leastWindow is the share of a step below which a window counts as none. Proofs shrink with the
+	// window, so an overloaded network would otherwise seem to fit, with a window of microseconds.
+	leastWindow = 0.02
+
 	// A profile's least weight leaves room for slower hosts, and for this one on a bad day.
 	leastWeightDivisor = 256
 )
@@ -55,12 +59,12 @@ func Calls(weight uint64, paths int) float64 { return 2*float64(weight) + float6
 func Duplication(nodes int) float64 { return float64(min(nodes-1, meshDegree)) }
 
 // Size works out the budget of a network with equally many nodes of each host. The settings must be
-// valid. fits is false if some host could not prove even k leaves; the reserve is then that of such proofs.
+// valid. fits is false if no window is left, or if some host could not prove even k leaves in it.
 func Size(s results.Settings, hosts []Host) (o Outcome, fits bool) {
 	o.Paths, _ = dpow.SoundPaths(s.WorkThreshold, s.Security, s.MaxWeight) // valid settings give no error
 	o.PaperPaths, _ = dpow.PaperPaths(s.WorkThreshold, s.Security)
 	weights := func(window float64) (all []uint64, fit bool) {
-		fit = true
+		all, fit = o.Weights[:0], window >= leastWindow*s.StepSeconds
 		for _, h := range hosts {
 			weight := math.Floor((h.SafeRate*window - float64(o.Paths)) / 2)
 			fit = fit && weight >= float64(o.Paths)
@@ -69,7 +73,7 @@ func Size(s results.Settings, hosts []Host) (o Outcome, fits bool) {
 		return all, fit
 	}
 	// A longer window means larger proofs and so a larger reserve. Bisection finds where they meet.
-	short, long := 0.0, s.StepSeconds
+	short, long := leastWindow*s.StepSeconds, s.StepSeconds
 	for range 24 {
 		window := (short + long) / 2
 		o.Weights, _ = weights(window)
@@ -91,15 +95,14 @@ func Size(s results.Settings, hosts []Host) (o Outcome, fits bool) {
 }
 
 func (o *Outcome) reserve(s results.Settings, hosts []Host) {
-	var calls float64
+	var meanLog, calls float64
 	slowestVerifier := math.Inf(1)
-	o.ProofBytes = 0
 	for i, h := range hosts {
-		proofBytes, proofCalls := dpow.ExpectedCost(o.Weights[i], o.Paths)
-		o.ProofBytes += proofBytes / float64(len(hosts))
-		calls += proofCalls / float64(len(hosts))
+		meanLog += math.Log(float64(o.Weights[i])) / float64(len(hosts))
 		slowestVerifier = min(slowestVerifier, h.VerifyRate)
 	}
+	// A proof's cost grows with log w, so the mean cost is that of the geometric mean.
+	o.ProofBytes, calls = dpow.ExpectedCost(uint64(math.Round(math.Exp(meanLog))), o.Paths)
 	n := float64(s.Nodes)
 	o.MessageBytes = o.ProofBytes + HeaderBytes + NameBytes*n + float64(s.BlockBytes)
 	o.Reserve = results.Reserve{
@@ -163,20 +166,18 @@ func LargestTerm(r results.Reserve) Term {
 
 // ExplainNoWindow names the term that ate the window of a step that does not fit, and a step that would.
 func ExplainNoWindow(s results.Settings, hosts []Host) string {
+	o, _ := Size(s, hosts)
+	term := LargestTerm(o.Reserve)
+	cause := fmt.Sprintf("a step of %s leaves no window to prove in. The reserve takes at least %s, and its largest term is %s, at %s.",
+		units.Seconds(s.StepSeconds), units.Seconds(o.Reserve.Total()), term.Name, units.Seconds(term.Seconds))
 	for _, step := range RoundSteps() {
 		longer := s
 		longer.StepSeconds = step
 		if o, fits := Size(longer, hosts); fits && step > s.StepSeconds && o.WindowSeconds >= step/2 {
-			term := LargestTerm(o.Reserve)
-			return fmt.Sprintf("a step of %s leaves no window to prove in. The largest term of the reserve is %s, at %s of %s. "+
-				"--step %v would fit, with half of it or more for proving; or try %s",
-				units.Seconds(s.StepSeconds), term.Name, units.Seconds(term.Seconds), units.Seconds(o.Reserve.Total()), Duration(step), term.Remedy)
+			return fmt.Sprintf("%s --step %v would fit, with half of it or more for proving; or try %s", cause, Duration(step), term.Remedy)
 		}
 	}
-	o, _ := Size(s, hosts)
-	term := LargestTerm(o.Reserve)
-	return fmt.Sprintf("a step of %s leaves no window to prove in, and no step up to a day leaves half. The largest term of the reserve is %s, at %s or more: try %s",
-		units.Seconds(s.StepSeconds), term.Name, units.Seconds(term.Seconds), term.Remedy)
+	return fmt.Sprintf("%s No step up to a day leaves half of it for proving: try %s", cause, term.Remedy)
 }
 
 // Duration converts seconds, to the microsecond.
