@@ -33,7 +33,7 @@ func (f *Forest) slicedRoots(ctx context.Context, out []Node, height int, indice
 			return err
 		}
 		for lane := range used {
-			out[at+lane] = f.unslice(roots, lane)
+			f.unslice(&out[at+lane], roots, lane)
 		}
 	}
 	return nil
@@ -72,12 +72,13 @@ func (f *Forest) findTicket(row, children []Node, level int) {
 	groups := len(row) / lanes
 	for group := range groups {
 		for lane := range lanes {
-			t := Ticket{Level: uint8(level), Output: f.unslice(row[group*lanes:], lane)}
-			if !t.Beats(f.least) {
+			t := Ticket{Level: uint8(level)}
+			if f.unslice(&t.Output, row[group*lanes:], lane); !t.Beats(f.least) {
 				continue
 			}
 			if level > 0 {
-				t.A, t.B = f.unslice(children[2*group*lanes:], lane), f.unslice(children[(2*group+1)*lanes:], lane)
+				f.unslice(&t.A, children[2*group*lanes:], lane)
+				f.unslice(&t.B, children[(2*group+1)*lanes:], lane)
 			} else {
 				// The kernel has counted the low word past this row.
 				binary.LittleEndian.PutUint32(t.A[:], binary.LittleEndian.Uint32(f.indices[4*lane:])-uint32(groups-group))
@@ -88,7 +89,7 @@ func (f *Forest) findTicket(row, children []Node, level int) {
 	}
 }
 
-func (f *Forest) unslice(group []Node, lane int) (n Node) {
+func (f *Forest) unslice(n *Node, group []Node, lane int) {
 	lanes, bigEndian := f.backend.rows.lanes, f.backend.hash == SHA256
 	for i := range 4 {
 		at := uint(i*lanes + lane)
@@ -98,5 +99,4 @@ func (f *Forest) unslice(group []Node, lane int) (n Node) {
 		}
 		binary.LittleEndian.PutUint32(n[4*i:], word)
 	}
-	return n
 }

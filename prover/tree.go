@@ -11,8 +11,6 @@ import (
 )
 
 const (
-	// Opening rebuilds one subtree for each path. With this many subtrees a path, that adds under 0.4%.
-	subtreesPerPath = 256
 	// maxSubtrees bounds the stored rows at 32 MiB, whatever the weight.
 	maxSubtrees = 1 << 20
 	// A task fills the widest kernel's lanes, and is long enough to be worth handing to a thread.
@@ -20,10 +18,12 @@ const (
 	minTaskLeaves = 1 << 14
 )
 
-// floorLevel is the lowest row to store.
+// floorLevel is the lowest row to store. Opening rebuilds a subtree for each path, while each stored
+// subtree costs a few calls' time. Subtrees of about √(4w/k) leaves make the sum of the two least.
 func floorLevel(p dpow.Params) int {
-	subtrees := min(subtreesPerPath*max(p.Paths, 256), maxSubtrees/2)
-	return max(0, bits.Len64(p.Weight/uint64(subtrees))-1)
+	const leastPaths = 256 // so that few paths do not mean too few subtrees to share out
+	balanced := bits.Len64(4*p.Weight/uint64(max(p.Paths, leastPaths))) / 2
+	return max(balanced, bits.Len64((p.Weight-1)/maxSubtrees))
 }
 
 // A tree keeps its rows from floor up. A node below the floor is built again when a path needs it.
