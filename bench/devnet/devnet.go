@@ -1,0 +1,219 @@
+// Package devnet runs a network of real nodes in one process, on loopback, and measures it. The nodes
+// share this host's power. They make real proofs, gossip over TCP and keep their chains on disk.
+package devnet
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/sievebench/sievebench/node"
+	"github.com/sievebench/sievebench/results"
+)
+
+const (
+	maxNodes = 64
+	// Under minSteps no transaction would commit. Samples are kept in memory, which bounds the other end.
+	minSteps, maxSteps = 8, 100_000
+	minStep, maxStep   = 100 * time.Millisecond, time.Hour
+	// Each node dials this many of the nodes before it.
+	dialled = 6
+)
+
+// Config describes a run. Only Nodes and Steps are needed.
+type Config struct {
+	// Nodes counts the correct nodes: 1 to 64.
+	Nodes int
+	// Steps is how many to run: 8 to 100,000.
+	Steps int
+	// Step is by default that of Parameters, or else a second for every six nodes or part of six.
+	Step time.Duration
+	// Profile has this host's rates, and the hash function and k. Without it the host is measured first, for two seconds.
+	Profile *results.Profile
+	// Parameters, from a plan, set the genesis. Without them the reserve is sized for loopback.
+	Parameters *results.Parameters
+	// Byzantine adds a node with an equal share of the host, which hoards proofs and sends them all in one step.
+	// It needs three correct nodes.
+	Byzantine bool
+
+	// Log gets the nodes' own logs. By default they are discarded.
+	Log *slog.Logger
+	// Progress, if given, hears of each step as it ends.
+	Progress func(Progress)
+}
+
+// Progress sums up one step, over the correct nodes.
+type Progress struct {
+	Step uint64
+	// Sent counts the nodes that sent a message, and Weight is their total.
+	Sent   int
+	Weight uint64
+	// Filtered is the most messages that any node filtered out.
+	Filtered int
+	// Height is the least of any node. Committed counts the transactions so far.
+	Height    uint64
+	Committed int
+}
+
+func (c Config) validate() error {
+	switch {
+	case c.Nodes < 1 || c.Nodes > maxNodes:
+		return fmt.Errorf("%d nodes is out of range: use 1 to %d", c.Nodes, maxNodes)
+	case c.Steps < minSteps || c.Steps > maxSteps:
+		return fmt.Errorf("%d steps is out of range: use %d to %d", c.Steps, minSteps, maxSteps)
+	case c.Step != 0 && (c.Step < minStep || c.Step > maxStep):
+		return fmt.Errorf("a step of %v is out of range: use %v to %v", c.Step, minStep, maxStep)
+	case c.Byzantine && c.Nodes < 3:
+		return errors.New("a Byzantine node must have under a third of the power: use 3 nodes or more")
+	case c.Profile != nil && c.Parameters != nil && c.Profile.Hash != c.Parameters.Hash:
+		return fmt.Errorf("the profile is for %s and the parameters are for %s", c.Profile.Hash, c.Parameters.Hash)
+	}
+	return nil
+}
+
+// sharers counts the nodes among which the host is divided.
+func (c Config) sharers() int {
+	if c.Byzantine {
+		return c.Nodes + 1
+	}
+	return c.Nodes
+}
+
+// Run takes Steps steps and about a second more, and leaves no files. An error means that the network
+// could not be run. What went wrong within it, disagreement included, is in the Summary.
+func Run(ctx context.Context, c Config) (Summary, error) {
+	if err := c.validate(); err != nil {
+		return Summary{}, err
+	}
+	d, err := design(ctx, c)
+	if err != nil {
+		return Summary{}, err
+	}
+	dir, err := os.MkdirTemp("", "sievebench-devnet-")
+	if err != nil {
+		return Summary{}, err
+	}
+	r := newRun(c, d)
+	err = r.execute(ctx, dir)
+	if err = errors.Join(err, os.RemoveAll(dir)); err != nil {
+		return Summary{}, err
+	}
+	return r.summary(), nil
+}
+
+// A run is the state of one network.
+type run struct {
+	Config
+	layout
+	nodes   []*node.Node // the correct ones first
+	ledger  *ledger
+	hoarder *hoarder
+
+	mutex   sync.Mutex
+	reports [][]node.Report // by step, and then by correct node
+	stops   []error         // why nodes stopped on their own
+}
+
+func newRun(c Config, l layout) *run {
+	r := &run{Config: c, layout: l, ledger: newLedger(l.genesis, c.Nodes), reports: make([][]node.Report, c.Steps)}
+	for step := range r.reports {
+		r.reports[step] = make([]node.Report, c.Nodes)
+	}
+	if c.Byzantine {
+		r.hoarder = newHoarder(l)
+	}
+	return r
+}
+
+func (r *run) execute(ctx context.Context, dir string) error {
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	for i := range r.sharers() {
+		n, err := node.Start(ctx, r.nodeConfig(i, dir))
+		if err != nil {
+			return err
+		}
+		r.nodes = append(r.nodes, n)
+		tasks.Go(func() {
+			if err := n.Wait(); !r.noteStop(i, err) {
+				stop(fmt.Errorf("node %d: %w", i+1, err))
+			}
+		})
+	}
+	if r.Byzantine {
+		tasks.Go(func() {
+			if err := r.hoarder.run(ctx, r.nodes[r.Nodes], uint64(r.Steps)); err != nil {
+				stop(fmt.Errorf("the Byzantine node: %w", err))
+			}
+		})
+	}
+	r.drive(ctx)
+	return context.Cause(ctx)
+}
+
+func (r *run) nodeConfig(i int, dir string) node.Config {
+	c := node.Config{
+		Genesis: r.genesis, DataDir: filepath.Join(dir, fmt.Sprint(i)),
+		Profile: r.profile, Weight: r.weight, Threads: r.threads,
+		OnStep: func(report node.Report) {
+			r.mutex.Lock()
+			defer r.mutex.Unlock()
+			if report.Step < uint64(r.Steps) {
+				r.reports[report.Step][i] = report
+			}
+		},
+	}
+	if i == r.Nodes { // its power goes to the hoard
+		c.Weight, c.OnStep = r.genesis.MinWeight, r.hoarder.observe
+	}
+	if r.Log != nil {
+		c.Log = r.Log.With("node", i+1)
+	}
+	for _, earlier := range r.nodes[max(0, i-dialled):] {
+		c.Peers = append(c.Peers, earlier.Addrs()...)
+	}
+	return c
+}
+
+// drive submits transactions and watches the chains, as a client would, until the last step has ended.
+func (r *run) drive(ctx context.Context) {
+	const pollInterval = 10 * time.Millisecond
+	correct, g := r.nodes[:r.Nodes], r.genesis
+	ticker := time.NewTicker(pollInterval)
+	defer ticker.Stop()
+	for shown := uint64(0); shown < uint64(r.Steps); {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		step, _ := g.StepAt(time.Now())
+		r.ledger.submitDue(correct, uint64(r.Steps))
+		r.ledger.poll(correct)
+		for ; shown < min(step, uint64(r.Steps)); shown++ {
+			if r.Progress != nil {
+				r.Progress(r.progress(shown))
+			}
+		}
+	}
+}
+
+func (r *run) progress(step uint64) Progress {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	p := Progress{Step: step, Height: r.ledger.height(), Committed: len(r.ledger.txSeconds)}
+	for _, report := range r.reports[step] {
+		if report.Weight > 0 {
+			p.Sent, p.Weight = p.Sent+1, p.Weight+report.Weight
+		}
+		p.Filtered = max(p.Filtered, report.Filtered.Messages)
+	}
+	return p
+}

@@ -1,0 +1,241 @@
+package devnet
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/sievebench/sievebench/hashers"
+	"github.com/sievebench/sievebench/internal/budget"
+	"github.com/sievebench/sievebench/internal/units"
+	"github.com/sievebench/sievebench/node"
+	"github.com/sievebench/sievebench/node/core"
+)
+
+// Summary is what a run showed. It counts correct nodes only, unless it says otherwise.
+type Summary struct {
+	Nodes       int          `json:"nodes"`
+	Steps       int          `json:"steps"`
+	StepSeconds float64      `json:"step_seconds"`
+	Hash        hashers.Hash `json:"hash"`
+	Paths       int          `json:"paths"`
+	// Weight is what each node aimed for, and MeanWeight what their messages had.
+	Weight     uint64  `json:"weight"`
+	MeanWeight float64 `json:"mean_weight"`
+
+	// Consistent is set if no two nodes committed different blocks at one height, none stopped on a
+	// conflict, no transaction committed twice and no hoarded message was delivered.
+	Consistent bool `json:"consistent"`
+	// Height is the least of any node.
+	Height uint64 `json:"height"`
+	// MissedSteps counts, over all nodes, the steps in which one sent nothing. DoubtfulSteps counts
+	// those in which one did not trust its delivery.
+	MissedSteps   int `json:"missed_steps"`
+	DoubtfulSteps int `json:"doubtful_steps"`
+	// LostMessages counts each time that a node's message was not in a node's next delivery.
+	LostMessages int `json:"lost_messages"`
+	Submitted    int `json:"submitted_txs"`
+	Committed    int `json:"committed_txs"`
+
+	Samples   Samples    `json:"samples"`
+	Predicted Prediction `json:"predicted"`
+
+	// MessageBytes is a mean. GossipBytes is what a node received in a step, duplicates included,
+	// and DiskBytes is how much its store grew in a step.
+	MessageBytes float64 `json:"message_bytes"`
+	GossipBytes  float64 `json:"gossip_bytes_per_node_step"`
+	DiskBytes    float64 `json:"disk_bytes_per_node_step"`
+
+	// Hoard is nil unless there was a Byzantine node.
+	Hoard    *Hoard   `json:"hoard,omitempty"`
+	Warnings []string `json:"warnings"`
+}
+
+// Samples are raw measurements, in order. Any list is empty if the network did too little to fill it.
+type Samples struct {
+	// BlockSteps has, for each block, the steps from its proposal to the first commit.
+	BlockSteps []float64 `json:"block_latency_steps"`
+	// TxSeconds has, for each transaction, the time from its submission until that node showed it
+	// committed, to about 10 ms. TxSteps is the same in steps.
+	TxSeconds []float64 `json:"tx_latency_seconds"`
+	TxSteps   []float64 `json:"tx_latency_steps"`
+	// VerificationOverhead has, for each step, the time that the mean node spent in the verifier, by
+	// the wall clock, as a share of the step.
+	VerificationOverhead []float64 `json:"verification_overhead"`
+	// Speedup has, for each step, the hash calls that an adversary with the correct nodes' hardware
+	// could be credited with, over those of the messages that they sent:
+	//
+	//	rate × (step + reserve) × 1/t ÷ calls sent
+	//
+	// The rate is measured: all that the nodes built in the step, over the time from the first one's
+	// start to the last one's end. So are the calls sent. The reserve is the genesis's. 1/t is a bound
+	// and not measured, nor are a profile's backend and hardware factors, which multiply it too.
+	Speedup []float64 `json:"speedup"`
+}
+
+// Prediction is what the calibration's model gives for this number of nodes, each with its share of the host.
+type Prediction struct {
+	VerificationOverhead float64 `json:"verification_overhead"`
+	Speedup              float64 `json:"speedup"`
+}
+
+// Hoard says what became of the Byzantine node's hoarded messages, all of which had valid proofs.
+type Hoard struct {
+	Sent int `json:"sent"`
+	// Filtered counts those that every correct node held in time and filtered out, and Delivered those that any delivered.
+	Filtered  int `json:"filtered"`
+	Delivered int `json:"delivered"`
+	// PeakShare is the most of any step's weight that they made up.
+	PeakShare float64 `json:"peak_share"`
+}
+
+// noteStop reports whether a node's end is a result of the run, and not a reason to give it up.
+func (r *run) noteStop(i int, err error) bool {
+	if errors.Is(err, core.ErrConflict) || errors.Is(err, core.ErrEmptyStep) {
+		r.mutex.Lock()
+		defer r.mutex.Unlock()
+		r.stops = append(r.stops, fmt.Errorf("node %d stopped: %w", i+1, err))
+		return true
+	}
+	return err == nil
+}
+
+func (r *run) summary() Summary {
+	l, step := r.ledger, r.genesis.Step.Seconds()
+	s := Summary{
+		Nodes: r.Nodes, Steps: r.Steps, StepSeconds: step, Hash: r.genesis.Hash, Paths: r.genesis.Paths, Weight: r.weight,
+		Consistent: len(l.faults) == 0, Height: l.height(), Submitted: l.submitted, Committed: len(l.txSeconds),
+		Samples:   Samples{append([]float64{}, l.blockSteps...), append([]float64{}, l.txSeconds...), []float64{}, []float64{}, []float64{}},
+		Predicted: r.predicted, Warnings: append([]string{}, l.faults...),
+	}
+	for _, seconds := range l.txSeconds {
+		s.Samples.TxSteps = append(s.Samples.TxSteps, seconds/step)
+	}
+	for _, err := range r.stops {
+		s.Consistent = s.Consistent && !errors.Is(err, core.ErrConflict)
+		s.Warnings = append(s.Warnings, err.Error())
+	}
+	r.countMessages(&s)
+	r.measureSteps(&s)
+	r.measureBytes(&s)
+	if r.hoarder != nil {
+		s.Hoard = r.hoard()
+		s.Consistent = s.Consistent && s.Hoard.Delivered == 0
+	}
+	s.advise()
+	return s
+}
+
+func (r *run) countMessages(s *Summary) {
+	sent := 0
+	for step, reports := range r.reports {
+		for _, sender := range reports {
+			if sender.Doubtful {
+				s.DoubtfulSteps++
+			}
+			if sender.Weight == 0 {
+				s.MissedSteps++
+				continue
+			}
+			sent, s.MeanWeight, s.MessageBytes = sent+1, s.MeanWeight+float64(sender.Weight), s.MessageBytes+float64(sender.MessageBytes)
+			if step+1 < r.Steps {
+				s.LostMessages += r.Nodes - deliveries(r.reports[step+1], sender.Sent)
+			}
+		}
+	}
+	s.MeanWeight, s.MessageBytes = s.MeanWeight/float64(max(sent, 1)), s.MessageBytes/float64(max(sent, 1))
+}
+
+func deliveries(reports []node.Report, id core.ID) (count int) {
+	for _, report := range reports {
+		if slices.Contains(report.Coffer, id) {
+			count++
+		}
+	}
+	return count
+}
+
+func (r *run) measureSteps(s *Summary) {
+	g := r.genesis
+	for step, reports := range r.reports {
+		var built, sent float64
+		var first, last time.Time
+		var verifying time.Duration
+		for _, report := range reports {
+			verifying += report.Verifying
+			if report.Leaves == 0 {
+				continue
+			}
+			built += budget.Calls(report.Leaves, g.Paths)
+			if report.Weight > 0 {
+				sent += budget.Calls(report.Weight, g.Paths)
+			}
+			if first.IsZero() || report.ProofStart.Before(first) {
+				first = report.ProofStart
+			}
+			if end := report.ProofStart.Add(report.Proving); end.After(last) {
+				last = end
+			}
+		}
+		if step > 0 && verifying > 0 {
+			s.Samples.VerificationOverhead = append(s.Samples.VerificationOverhead, verifying.Seconds()/float64(r.Nodes)/g.Step.Seconds())
+		}
+		if sent > 0 && last.After(first) {
+			rate := built / last.Sub(first).Seconds()
+			s.Samples.Speedup = append(s.Samples.Speedup, r.unmeasured*rate*(2*g.Step.Seconds()-r.window)/sent)
+		}
+	}
+}
+
+// measureBytes compares each node's first and last reports that lie an even number of steps apart,
+// since only every other step has blocks. It leaves out step 0, which has the cost of connecting.
+func (r *run) measureBytes(s *Summary) {
+	var steps float64
+	for i := range r.Nodes {
+		first, last := 1, r.Steps-1-r.Steps%2
+		for ; last > first && r.reports[last][i].StoreBytes == 0; last -= 2 {
+		}
+		if from, to := r.reports[first][i], r.reports[last][i]; from.StoreBytes > 0 {
+			steps += float64(last - first)
+			s.GossipBytes += float64(to.ReceivedBytes - from.ReceivedBytes)
+			s.DiskBytes += float64(to.StoreBytes - from.StoreBytes)
+		}
+	}
+	s.GossipBytes, s.DiskBytes = s.GossipBytes/max(steps, 1), s.DiskBytes/max(steps, 1)
+}
+
+func (r *run) hoard() *Hoard {
+	h := &Hoard{Sent: len(r.hoarder.sent)}
+	byStep := map[uint64][]core.ID{}
+	for id, step := range r.hoarder.sent {
+		byStep[step] = append(byStep[step], id)
+	}
+	for step, ids := range byStep {
+		reports, filtered := r.reports[step+1], len(ids)
+		for _, id := range ids {
+			if deliveries(reports, id) > 0 {
+				h.Delivered++
+			}
+		}
+		// Hoarded messages are told from other filtered ones by their weight, which is known.
+		for _, report := range reports {
+			filtered = min(filtered, report.Filtered.Messages, int(report.Filtered.Weight/r.weight))
+			if total := report.Delivered.Weight + report.Filtered.Weight; total > 0 {
+				h.PeakShare = max(h.PeakShare, float64(min(uint64(len(ids))*r.weight, report.Filtered.Weight))/float64(total))
+			}
+		}
+		h.Filtered += filtered
+	}
+	return h
+}
+
+func (s *Summary) advise() {
+	if s.MissedSteps+s.LostMessages+s.DoubtfulSteps > 0 {
+		s.Warnings = append(s.Warnings, "Some messages were not sent or did not arrive in time. Stop other load, or use fewer nodes or a longer step.")
+	}
+	if share := s.MeanWeight / float64(s.Weight); share < 0.9 {
+		s.Warnings = append(s.Warnings, fmt.Sprintf(
+			"The nodes sent %s of the weight that they were calibrated for, so the host was slower or busier than when it was measured.", units.Percent(share)))
+	}
+}

@@ -1,0 +1,123 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sievebench/sievebench/bench/devnet"
+	"github.com/sievebench/sievebench/internal/stat"
+	"github.com/sievebench/sievebench/internal/units"
+	"github.com/sievebench/sievebench/results"
+)
+
+func init() { commands = append(commands, devnetCommand) }
+
+func devnetCommand(c *console) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "devnet",
+		Short: "Run a network of real nodes on this host, and measure it",
+		Long: `Calibrate, share this host's power among real nodes on loopback, submit transactions, and compare
+what the network does with what the calibration predicts. It leaves no files.`,
+		Example: `  sievebench devnet
+  sievebench devnet --byzantine
+  sievebench devnet --nodes 16 --step 3s --steps 40 --profile profile.json --json`,
+		Args:        arguments(0, 0),
+		Annotations: map[string]string{cleansUp: "its nodes' data"},
+	}
+	var config devnet.Config
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.IntVar(&config.Nodes, "nodes", 4, "number of correct nodes, up to 64")
+	flags.IntVar(&config.Steps, "steps", 20, "number of steps, 8 or more")
+	flags.DurationVar(&config.Step, "step", 0, "length of a step (default: that of a plan, or 1s for every six nodes)")
+	profile := flags.String("profile", "", "`file` with this host's profile, to skip calibrating, or with a plan, to run its genesis")
+	flags.BoolVar(&config.Byzantine, "byzantine", false, "add a node that hoards real proofs and sends them in a later step")
+	verbose := flags.Bool("verbose", false, "show the nodes' own logs")
+	c.addJSONFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if flags.Changed("step") && config.Step <= 0 {
+			return errors.New("--step must be above 0")
+		}
+		if flags.Changed("profile") {
+			if err := readDevnetProfile(*profile, &config); err != nil {
+				return err
+			}
+		}
+		if config.Progress = c.showDevnetStep; *verbose {
+			config.Log, config.Progress = nodeLog(c.err), nil
+		}
+		summary, err := devnet.Run(cmd.Context(), config)
+		if err != nil {
+			return c.noWeight(err)
+		}
+		if !summary.Consistent {
+			err = failedCheck{errors.New("safety was violated")}
+		} else if summary.Height == 0 {
+			err = failedCheck{errors.New("some node committed nothing")}
+		}
+		if c.json {
+			return errors.Join(err, printJSON(c, summary))
+		}
+		return errors.Join(err, c.showDevnet(summary))
+	}
+	return cmd
+}
+
+func readDevnetProfile(path string, config *devnet.Config) error {
+	file, err := results.Read(path)
+	switch {
+	case err != nil:
+		return err
+	case file.Plan != nil:
+		config.Parameters = &file.Plan.Parameters
+	case file.Profile == nil:
+		return fmt.Errorf("%s: it is not a profile or a plan: make one with sievebench calibrate --out", path)
+	}
+	config.Profile = file.Profile
+	return nil
+}
+
+func (c *console) showDevnetStep(p devnet.Progress) {
+	line := fmt.Sprintf("step %3d  height %3d  transactions %3d  messages %d  weight %s", p.Step, p.Height, p.Committed, p.Sent, units.Count(p.Weight))
+	if p.Filtered > 0 {
+		line += fmt.Sprintf("  filtered %d", p.Filtered)
+	}
+	fmt.Fprintln(c.err, line)
+}
+
+func (c *console) showDevnet(s devnet.Summary) error {
+	agreement := "all nodes agree"
+	if !s.Consistent {
+		agreement = "SAFETY VIOLATED"
+	}
+	fmt.Fprintf(c.out, "\n%s, %s of %s, %s with k = %d\n\n", units.Plural(s.Nodes, "node"), units.Plural(s.Steps, "step"), units.Seconds(s.StepSeconds), s.Hash, s.Paths)
+	c.paragraph("Agreement  ", fmt.Sprintf("%s, at height %d, with %d of %d transactions committed", agreement, s.Height, s.Committed, s.Submitted))
+	c.paragraph("Steps      ", fmt.Sprintf("%d missed, %d in doubt, %s lost", s.MissedSteps, s.DoubtfulSteps, units.Plural(s.LostMessages, "message")))
+	c.paragraph("Weight     ", fmt.Sprintf("mean %s a message, of a calibrated %s", units.Count(uint64(s.MeanWeight)), units.Count(s.Weight)))
+	c.paragraph("Bytes      ", fmt.Sprintf("%s a message; in each step a node received %s and stored %s", units.Bytes(s.MessageBytes), units.Bytes(s.GossipBytes), units.Bytes(s.DiskBytes)))
+	if h := s.Hoard; h != nil {
+		c.paragraph("Byzantine  ", fmt.Sprintf("%s sent, with up to %s of a step's weight: %d filtered out by every node, %d delivered",
+			units.Plural(h.Sent, "hoarded proof"), units.Percent(h.PeakShare), h.Filtered, h.Delivered))
+	}
+	fmt.Fprintln(c.out)
+	row := func(name string, samples []float64, format func(float64) string, predicted string) []string {
+		if len(samples) == 0 {
+			return []string{name, "none", "", "0", predicted}
+		}
+		return []string{name, format(stat.Median(samples)), format(slices.Min(samples)) + " to " + format(slices.Max(samples)), fmt.Sprint(len(samples)), predicted}
+	}
+	err := c.table([]string{"", "Median", "Range", "Samples", "Predicted"}, [][]string{
+		row("Block latency, in steps", s.Samples.BlockSteps, units.Number, ""),
+		row("Transaction latency, in steps", s.Samples.TxSteps, units.Number, ""),
+		row("Transaction latency", s.Samples.TxSeconds, units.Seconds, ""),
+		row("Verification overhead", s.Samples.VerificationOverhead, units.Percent, units.Percent(s.Predicted.VerificationOverhead)),
+		row("Byzantine speedup", s.Samples.Speedup, units.Factor, units.Factor(s.Predicted.Speedup)),
+	})
+	fmt.Fprintln(c.out)
+	c.paragraph("", "The speedup is the measured hash rate over step + reserve, divided by the work that was sent, times 1/t. That last factor is a bound, and is not measured.")
+	c.warnings(s.Warnings)
+	return err
+}
