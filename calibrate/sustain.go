@@ -88,6 +88,10 @@ func shortRunWarning(rate results.Rate, window float64) string {
 	if rate.Seconds >= needed {
 		return ""
 	}
-	return fmt.Sprintf("The run lasted %s (%s windows), too short to show one miss in 100 steps, so %s is held back for unseen drift. --duration %v would show it.",
-		units.Seconds(rate.Seconds), units.Number(rate.Seconds/window), units.Percent(allowance(rate.Seconds)), budget.Duration(math.Ceil(needed/10)*10))
+	remedy := "A longer --duration holds back less."
+	if enough := budget.Duration(math.Ceil(needed/10) * 10); enough <= MaxDuration {
+		remedy = fmt.Sprintf("--duration %v would show it.", enough)
+	}
+	return fmt.Sprintf("The run lasted %s (%s windows), too short to show one miss in 100 steps, so %s is held back for unseen drift. %s",
+		units.Seconds(rate.Seconds), units.Number(rate.Seconds/window), units.Percent(allowance(rate.Seconds)), remedy)
 }

@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/sievebench/sievebench/internal/stat"
+	"github.com/sievebench/sievebench/internal/units"
 )
 
 // RunFormat is the format that result files are written in.
@@ -17,6 +18,8 @@ type Run struct {
 	Host    Host     `json:"host"`
 	Quick   bool     `json:"quick"`
 	Figures []Figure `json:"figures"`
+	// Profile, if the run has one, is a short calibration with the default settings and no trials.
+	Profile *Profile `json:"profile,omitempty"`
 	// Findings are the run's conclusions, in plain words.
 	Findings []Finding `json:"findings"`
 	Warnings []string  `json:"warnings"`
@@ -96,6 +99,9 @@ func (f Figure) Name() string {
 func (r *Run) check(c *checker) {
 	r.Host.check(c)
 	c.positive("the number of figures", float64(len(r.Figures)))
+	if r.Profile != nil {
+		r.Profile.check(c)
+	}
 	seen := make(map[string]bool, len(r.Figures))
 	for _, f := range r.Figures {
 		if err := checked(f.check); err != nil {
@@ -138,4 +144,38 @@ func (f Figure) check(c *checker) {
 			c.fail(fmt.Errorf("median is %v, but that of its samples is %v", f.Median, median))
 		}
 	}
+}
+
+// Summarize returns f with those samples, at least one, and with their median, interval and warnings.
+func (f Figure) Summarize(samples []float64) Figure {
+	const wideInterval = 0.2
+	f.Samples, f.Median, f.Warnings = samples, stat.Median(samples), append([]string{}, f.Warnings...)
+	f.Low, f.High, f.Confidence = stat.Interval(samples)
+	switch {
+	case f.Basis != Measured:
+		f.Confidence = 0
+	case f.Unit == Count && len(samples) == 1: // a total, and not an estimate
+	case f.Confidence < 1-stat.Alpha:
+		f.Warnings = append(f.Warnings, fmt.Sprintf("too few samples (%d) for a 95%% interval", len(samples)))
+	case f.Unit != Fraction && f.High-f.Low > wideInterval*f.Median:
+		f.Warnings = append(f.Warnings, "noisy: the interval spans over 20% of the median")
+	}
+	return f
+}
+
+// Format writes a value in this unit, to three digits.
+func (u Unit) Format(value float64) string {
+	switch u {
+	case Seconds:
+		return units.Seconds(value)
+	case CallsPerSecond, Bytes:
+		return units.SI(value, string(u))
+	case Ratio:
+		return units.Factor(value)
+	case Fraction:
+		return units.Percent(value)
+	case Count:
+		return units.Number(value)
+	}
+	return units.Number(value) + " " + string(u)
 }

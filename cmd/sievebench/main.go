@@ -33,11 +33,12 @@ func (f failedCheck) Unwrap() error { return f.error }
 // commands is filled by the file of each command.
 var commands []func(*console) *cobra.Command
 
-// cleansUp is the annotation of a command that is waited for after Ctrl-C. Any other is abandoned
-// after abandonAfter, since it may be blocked on a pipe, and replaces its files atomically.
+// After Ctrl-C a command is soon abandoned, since it may be blocked on a pipe, and it replaces its
+// files atomically. One with the annotation cleansUp is given longer.
 const (
-	cleansUp     = "cleans up"
-	abandonAfter = 500 * time.Millisecond
+	cleansUp      = "cleans up"
+	abandonAfter  = 500 * time.Millisecond
+	cleanUpWithin = 10 * time.Second
 )
 
 func main() {
@@ -51,9 +52,9 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	root := newRoot(c)
 	root.SetArgs(args)
 	command, _, _ := root.Find(args) // Execute reports a bad name
-	abandon := make(<-chan struct{})
-	if command == nil || command.Annotations[cleansUp] == "" {
-		abandon = ctx.Done()
+	patience := abandonAfter
+	if command != nil && command.Annotations[cleansUp] != "" {
+		patience = cleanUpWithin
 	}
 	done := make(chan error, 1)
 	go func() { done <- root.ExecuteContext(ctx) }()
@@ -61,10 +62,10 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	select {
 	case err = <-done:
 		err = errors.Join(err, c.out.err)
-	case <-abandon:
+	case <-ctx.Done():
 		select {
 		case err = <-done:
-		case <-time.After(abandonAfter):
+		case <-time.After(patience):
 			err = ctx.Err()
 		}
 	}
