@@ -1,0 +1,169 @@
+package bench
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/sievebench/sievebench/dpow"
+	"github.com/sievebench/sievebench/internal/budget"
+	"github.com/sievebench/sievebench/internal/stat"
+	"github.com/sievebench/sievebench/internal/units"
+	"github.com/sievebench/sievebench/results"
+	"github.com/sievebench/sievebench/verifier"
+)
+
+var (
+	acceptance   = kind{"acceptance", results.Fraction, ""}
+	soundness    = kind{"soundness", results.Fraction, ""}
+	cheatSpeedup = kind{"speedup", results.Ratio, ""}
+)
+
+// The experiment is small enough for cheating to win, so that there is something to count.
+const (
+	cheatWeight    = 1 << 14
+	cheatThreshold = 0.6
+	cheatSecurity  = 7
+	// modelTolerance is how far the model may be from the measured speedups, and still be extrapolated.
+	modelTolerance = 0.1
+)
+
+// cheatSuite sets a real cheating prover against the real verifier.
+func (r *runner) cheatSuite(ctx context.Context) error {
+	if err := r.cheatWithinBudget(ctx); err != nil {
+		return err
+	}
+	if err := r.cheatAtBothRules(ctx); err != nil {
+		return err
+	}
+	return r.cheatUntilItWins(ctx)
+}
+
+// limitedCheater makes under the share cheatThreshold of a faithful prover's calls.
+func (r *runner) limitedCheater(paths int, retries bool) cheater {
+	c := cheater{r.backend, dpow.Params{Hash: r.backend.Hash(), Weight: cheatWeight, Paths: paths}, 0, cheatThreshold * budget.Calls(cheatWeight, paths), retries}
+	if retries {
+		return c.tuned(cheater.acceptance)
+	}
+	c.built = uint64(c.budget-c.treeCalls()-2-2*float64(paths)) / 2
+	return c
+}
+
+// trials runs a cheater on fresh challenges, and returns how many proofs were accepted and its calls in all.
+func trials(ctx context.Context, c cheater, n int) (accepted, calls float64, err error) {
+	v := verifier.New(c.backend)
+	for i := 0; i < n && ctx.Err() == nil; i++ {
+		_, _ = rand.Read(c.params.Challenge[:]) // it never fails
+		won, spent, err := c.attempt(v)
+		if err != nil {
+			return 0, 0, err
+		}
+		accepted, calls = accepted+won, calls+spent
+	}
+	return accepted, calls, ctx.Err()
+}
+
+// attempt submits one proof, even one that the cheater knows is bad. won is 1 if the verifier accepts it.
+func (c cheater) attempt(v *verifier.Verifier) (won, calls float64, err error) {
+	proof, calls := c.cheat()
+	if _, err = v.Verify(c.params, proof); errors.Is(err, verifier.ErrInvalid) {
+		return 0, calls, nil
+	}
+	return 1, calls, err
+}
+
+func acceptedShare(ctx context.Context, c cheater, n int) func() (float64, error) {
+	return func() (float64, error) {
+		accepted, _, err := trials(ctx, c, n)
+		return accepted / float64(n), err
+	}
+}
+
+func (r *runner) cheatWithinBudget(ctx context.Context) error {
+	var subjects []subject
+	for k := 2; k <= 16; k += 2 {
+		x, retrying := float64(k), r.limitedCheater(k, true)
+		r.state(acceptance.at("the paper's bound t^k", "paths", x), results.Modelled, math.Pow(cheatThreshold, x))
+		r.state(acceptance.at("model of retrying", "paths", x), results.Modelled, retrying.acceptance())
+		subjects = append(subjects, subject{acceptance.at("retrying", "paths", x), acceptedShare(ctx, retrying, size(r, 20, 100))})
+		if k <= 8 { // above that, one try wins too rarely to count
+			subjects = append(subjects, subject{acceptance.at("one try", "paths", x), acceptedShare(ctx, r.limitedCheater(k, false), size(r, 100, 500))})
+		}
+	}
+	_, err := r.measure(ctx, subjects)
+	return err
+}
+
+func (r *runner) cheatAtBothRules(ctx context.Context) error {
+	paper, paperErr := dpow.PaperPaths(cheatThreshold, cheatSecurity)
+	ours, ourErr := dpow.SoundPaths(cheatThreshold, cheatSecurity, cheatWeight)
+	if err := errors.Join(paperErr, ourErr); err != nil {
+		return err
+	}
+	target, n := math.Exp2(-cheatSecurity), size(r, 100, 200)
+	r.state(soundness.of("target 2^-p"), results.Given, target)
+	figures, err := r.measure(ctx, []subject{
+		{soundness.at("the paper's k", "paths", float64(paper)), acceptedShare(ctx, r.limitedCheater(paper, true), n)},
+		{soundness.at("our k", "paths", float64(ours)), acceptedShare(ctx, r.limitedCheater(ours, true), n)},
+	})
+	if err != nil {
+		return err
+	}
+	total := n * r.rounds
+	wins := func(f results.Figure) (count int) {
+		for _, share := range f.Samples {
+			count += int(math.Round(share * float64(n)))
+		}
+		return count
+	}
+	r.find(fmt.Sprintf("At w = %s and t = %v, a cheater should be accepted in under %s of its attempts. One that retries was accepted in %d of %d at the paper's k = %d, and in %d of %d at our k = %d.",
+		units.Count(cheatWeight), cheatThreshold, units.Percent(target), wins(figures[0]), total, paper, wins(figures[1]), total, ours))
+	if float64(wins(figures[1])) > target*float64(total) {
+		return fmt.Errorf("%w: a cheater beat our k", ErrUnsafe)
+	}
+	return nil
+}
+
+// cheatUntilItWins counts calls and not seconds, since an adversary's cheater would be as tuned as our prover.
+func (r *runner) cheatUntilItWins(ctx context.Context) error {
+	defaults := results.DefaultSettings()
+	best := func(weight uint64, paths int) cheater {
+		return cheater{r.backend, dpow.Params{Hash: r.backend.Hash(), Weight: weight, Paths: paths}, 0, math.Inf(1), true}.tuned(cheater.speedup)
+	}
+	// bound is 1/t for the t at which that k is sound under the default p and w_max.
+	bound := func(paths float64) float64 {
+		return math.Exp2((float64(defaults.Security) + math.Log2(2*float64(defaults.MaxWeight))) / paths)
+	}
+	small, large := "w = "+units.Count(cheatWeight), "w = "+units.PowerOfTwo(defaults.MaxWeight)
+	var subjects []subject
+	var modelled []float64
+	for _, k := range []int{32, 64, 128, 264, defaultPaths} {
+		c, n := best(cheatWeight, k), size(r, 10, 100)
+		modelled = append(modelled, c.speedup())
+		subjects = append(subjects, subject{cheatSpeedup.at("cheater, "+small, "paths", float64(k)), func() (float64, error) {
+			accepted, calls, err := trials(ctx, c, n)
+			return accepted * budget.Calls(cheatWeight, k) / calls, err
+		}})
+	}
+	figures, err := r.measure(ctx, subjects)
+	if err != nil {
+		return err
+	}
+	var worst float64
+	for i, f := range figures {
+		worst = max(worst, math.Abs(modelled[i]/stat.Median(f.Samples)-1))
+		r.state(cheatSpeedup.at("model, "+small, f.Axis, f.X), results.Modelled, modelled[i])
+		r.state(cheatSpeedup.at("bound 1/t", f.Axis, f.X), results.Modelled, bound(f.X))
+	}
+	if worst > modelTolerance {
+		return fmt.Errorf("the model of the cheater is %s from its measured speedup, so it is not extrapolated", units.Percent(worst))
+	}
+	for _, f := range figures {
+		r.state(cheatSpeedup.at("model, "+large, f.Axis, f.X), results.Extrapolated, best(defaults.MaxWeight, int(f.X)).speedup())
+	}
+	r.find(fmt.Sprintf("At k = %d, where the bound 1/t is %.3f, cheating earns a measured speedup of %.3f at %s. The model, which is within %s of every measured speedup, extrapolates that to %.3f at %s.",
+		defaultPaths, bound(defaultPaths), figures[len(figures)-1].Median, small, units.Percent(worst), best(defaults.MaxWeight, defaultPaths).speedup(), large))
+	return nil
+}

@@ -1,0 +1,104 @@
+package bench
+
+import (
+	"context"
+	"crypto/rand"
+	"runtime"
+	"time"
+
+	"github.com/sievebench/sievebench/dpow"
+	"github.com/sievebench/sievebench/hashers"
+	"github.com/sievebench/sievebench/prover"
+	"github.com/sievebench/sievebench/results"
+	"github.com/sievebench/sievebench/verifier"
+)
+
+// A job does at least that much work, and returns how much it did.
+type job func(amount float64) (done float64, err error)
+
+// rate samples a job's work a second.
+func (r *runner) rate(run job) func() (float64, error) { return r.rateOver(r.seconds, run) }
+
+// rateOver's first sample finds an amount of work that takes about that long.
+func (r *runner) rateOver(seconds float64, run job) func() (float64, error) {
+	amount, sized := 1.0, false
+	return func() (float64, error) {
+		for {
+			start := r.now()
+			done, err := run(amount)
+			took := r.now().Sub(start).Seconds()
+			if err != nil || sized && took > 0 {
+				return done / took, err
+			}
+			sized = took > seconds/4
+			amount = done * min(seconds/took, 16)
+		}
+	}
+}
+
+// duration samples the mean time of one call of run, repeating it if it is short.
+func (r *runner) duration(run func() error) func() (float64, error) {
+	rate := r.rateOver(r.seconds/4, func(amount float64) (done float64, err error) {
+		for ; done < amount && err == nil; done++ {
+			err = run()
+		}
+		return done, err
+	})
+	return func() (float64, error) {
+		perSecond, err := rate()
+		return 1 / perSecond, err
+	}
+}
+
+// A task is a figure of time, with what it times.
+type task struct {
+	figure results.Figure
+	run    func() error
+}
+
+// measureFromCold records each task's time, and from the same runs the bytes that it allocates, which bound its peak.
+func (r *runner) measureFromCold(ctx context.Context, tasks []task, bytes kind) (times, memory []results.Figure, err error) {
+	allocated := make([][]float64, len(tasks))
+	var subjects []subject
+	for i, t := range tasks {
+		subjects = append(subjects, subject{t.figure, func() (float64, error) {
+			var before, after runtime.MemStats
+			runtime.GC()
+			runtime.GC() // the second one empties the pools
+			runtime.ReadMemStats(&before)
+			start := r.now()
+			err := t.run()
+			took := max(r.now().Sub(start), time.Microsecond) // some clocks are too coarse for a light task
+			runtime.ReadMemStats(&after)
+			allocated[i] = append(allocated[i], float64(after.TotalAlloc-before.TotalAlloc))
+			return took.Seconds(), err
+		}})
+	}
+	times, err = r.measure(ctx, subjects)
+	for i, f := range times {
+		const warmUp = 1
+		memory = append(memory, r.record(bytes.at(f.Series, f.Axis, f.X), allocated[i][warmUp:]))
+	}
+	return times, memory, err
+}
+
+// prove makes a proof of a fresh challenge.
+func prove(ctx context.Context, b *hashers.Backend, threads int, weight uint64, paths int) (verifier.Claim, error) {
+	p := dpow.Params{Hash: b.Hash(), Weight: weight, Paths: paths}
+	_, _ = rand.Read(p.Challenge[:]) // it never fails
+	proof, err := prover.Prove(ctx, p, prover.Options{Backend: b, Threads: threads})
+	return verifier.Claim{Params: p, Proof: proof.Bytes}, err
+}
+
+// wholeProofs is the job of making one proof, which counts as 2w calls.
+func wholeProofs(ctx context.Context, b *hashers.Backend, threads int) job {
+	return func(calls float64) (float64, error) {
+		weight := uint64(min(max(calls/2, defaultPaths), dpow.MaxWeight))
+		_, err := prove(ctx, b, threads, weight, defaultPaths)
+		return 2 * float64(weight), err
+	}
+}
+
+func bareKernel(b *hashers.Backend) job {
+	return func(calls float64) (float64, error) { return float64(b.RunKernel(max(1, int(calls)))), nil }
+}

@@ -1,0 +1,160 @@
+package bench
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/sievebench/sievebench/calibrate"
+	"github.com/sievebench/sievebench/dpow"
+	"github.com/sievebench/sievebench/hashers"
+	"github.com/sievebench/sievebench/internal/budget"
+	"github.com/sievebench/sievebench/internal/stat"
+	"github.com/sievebench/sievebench/internal/units"
+	"github.com/sievebench/sievebench/results"
+	"github.com/sievebench/sievebench/verifier"
+)
+
+var (
+	verifyTime     = kind{"time", results.Seconds, results.Lower}
+	verifyCalls    = kind{"calls", results.Calls, ""}
+	proofBytes     = kind{"bytes", results.Bytes, results.Lower}
+	verifyRate     = kind{"rate", results.CallsPerSecond, results.Higher}
+	verifyOfKernel = kind{"of-kernel", results.Ratio, results.Higher}
+)
+
+const (
+	// batchSize is also enough different proofs that a processor cannot learn their branches.
+	batchSize = 16
+	// fixedWeight is the weight while k varies.
+	fixedWeight = 1 << 18
+	paperSeries = "paper's k·log w"
+)
+
+// verifySuite measures verification against k and w, against the bare kernel, and as a share of a step.
+func (r *runner) verifySuite(ctx context.Context) error {
+	weights, err := r.weightsWithin(ctx, 14, size(r, 0.05, 0.8))
+	if err != nil {
+		return err
+	}
+	var subjects []subject
+	var claims []verifier.Claim
+	add := func(axis string, x float64, weight uint64, paths int) (err error) {
+		if claims, err = proveBatch(ctx, r.backend, weight, paths); err != nil {
+			return err
+		}
+		r.recordSizes(axis, x, claims)
+		v, claims := verifier.New(r.backend), claims
+		for _, mode := range verifyModes {
+			whole := r.duration(func() error { return verifyAll(v, claims, mode.size) })
+			subjects = append(subjects, subject{verifyTime.at(string(r.backend.Hash())+" "+mode.name, axis, x), func() (float64, error) {
+				seconds, err := whole()
+				return seconds / batchSize, err
+			}})
+		}
+		return nil
+	}
+	for _, k := range []int{32, 128, 264, defaultPaths, 2048} {
+		if err := add("paths", float64(k), fixedWeight, k); err != nil {
+			return err
+		}
+	}
+	for _, w := range weights {
+		if err := add("weight", float64(w), w, defaultPaths); err != nil {
+			return err
+		}
+	}
+	figures, err := r.measure(ctx, subjects)
+	if err != nil {
+		return err
+	}
+	heaviest, single, batched := claims[0], figures[len(figures)-2], figures[len(figures)-1]
+	r.find(fmt.Sprintf("A %s proof of weight %s with k = %d has about %s, and takes %s to verify, or %s in a batch. That is %s of the paper's k·log w calls, since paths share nodes.",
+		heaviest.Params.Hash, units.Number(single.X), defaultPaths, units.Bytes(float64(len(heaviest.Proof))), units.Seconds(single.Median), units.Seconds(batched.Median),
+		units.Percent(float64(dpow.VerifyCalls(defaultPaths, len(heaviest.Proof)))/paperCalls(heaviest.Params))))
+	for _, b := range r.fastest {
+		if err := r.verifyAgainstKernel(ctx, b, heaviest.Params.Weight); err != nil {
+			return err
+		}
+	}
+	_, err = r.profile(ctx)
+	return err
+}
+
+var verifyModes = []struct {
+	name string
+	size int
+}{{"single", 1}, {"batched", batchSize}}
+
+func proveBatch(ctx context.Context, b *hashers.Backend, weight uint64, paths int) (claims []verifier.Claim, err error) {
+	claims = make([]verifier.Claim, batchSize)
+	for i := 0; i < len(claims) && err == nil; i++ {
+		claims[i], err = prove(ctx, b, 0, weight, paths)
+	}
+	return claims, err
+}
+
+func verifyAll(v *verifier.Verifier, claims []verifier.Claim, atOnce int) error {
+	for batch := range slices.Chunk(claims, atOnce) {
+		for _, verdict := range v.VerifyBatch(batch) {
+			if verdict.Err != nil {
+				return verdict.Err
+			}
+		}
+	}
+	return nil
+}
+
+func paperCalls(p dpow.Params) float64 { return float64(p.Paths) * math.Log2(float64(p.Weight)) }
+
+func (r *runner) recordSizes(axis string, x float64, claims []verifier.Claim) {
+	var bytes, calls []float64
+	p := claims[0].Params
+	for _, c := range claims {
+		bytes, calls = append(bytes, float64(len(c.Proof))), append(calls, float64(dpow.VerifyCalls(p.Paths, len(c.Proof))))
+	}
+	r.record(proofBytes.at("ours", axis, x), bytes)
+	r.state(proofBytes.at(paperSeries, axis, x), results.Modelled, paperCalls(p)*float64(dpow.NodeSize))
+	r.record(verifyCalls.at("ours", axis, x), calls)
+	r.state(verifyCalls.at(paperSeries, axis, x), results.Modelled, paperCalls(p))
+}
+
+func (r *runner) verifyAgainstKernel(ctx context.Context, b *hashers.Backend, weight uint64) error {
+	claims, err := proveBatch(ctx, b, weight, defaultPaths)
+	if err != nil {
+		return err
+	}
+	var calls float64
+	for _, c := range claims {
+		calls += float64(dpow.VerifyCalls(defaultPaths, len(c.Proof)))
+	}
+	v := verifier.New(b)
+	subjects := []subject{{kernelRate.of(b.Name()), r.rate(bareKernel(b))}}
+	for _, mode := range verifyModes {
+		subjects = append(subjects, subject{verifyRate.of(b.Name() + " " + mode.name), r.rate(func(amount float64) (done float64, err error) {
+			for ; done < amount && err == nil; done += calls {
+				err = verifyAll(v, claims, mode.size)
+			}
+			return done, err
+		})})
+	}
+	figures, err := r.measure(ctx, subjects)
+	if err != nil {
+		return err
+	}
+	for _, f := range figures[1:] {
+		r.record(verifyOfKernel.of(f.Series), stat.Ratios(f.Samples, figures[0].Samples))
+	}
+	return nil
+}
+
+// profile calibrates briefly, once in a run, so that a report can set verification within a step's budget.
+func (r *runner) profile(ctx context.Context) (_ *results.Profile, err error) {
+	if r.out.Profile == nil {
+		o := calibrate.DefaultOptions()
+		o.Hash, o.Label, o.Duration = r.backend.Hash(), r.out.Host.Label, budget.Duration(50*r.seconds)
+		r.out.Profile, err = calibrate.Estimate(ctx, o)
+	}
+	return r.out.Profile, err
+}
