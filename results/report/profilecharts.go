@@ -1,0 +1,121 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/sievebench/sievebench/hashers"
+	"github.com/sievebench/sievebench/internal/budget"
+	"github.com/sievebench/sievebench/internal/stat"
+	"github.com/sievebench/sievebench/internal/units"
+	"github.com/sievebench/sievebench/results"
+)
+
+// withVerifierInterval spreads a time to verify over the interval of the verifier's rate.
+func withVerifierInterval(p point, rates []float64) point {
+	if len(rates) > 0 {
+		low, high, _ := stat.Interval(rates)
+		p.low, p.high = p.y*stat.Median(rates)/high, p.y*stat.Median(rates)/low
+	}
+	return p
+}
+
+func budgetChart(p results.Parameters, command string, verifyRates []float64) chart {
+	window := exact(0, p.WindowSeconds, results.Modelled)
+	window.label = "proving (the window)"
+	var reserve []point
+	for _, term := range budget.Terms(p.Reserve) {
+		bar := exact(0, term.Seconds, term.Basis)
+		if bar.label = term.Name; term.Basis == results.Measured {
+			bar = withVerifierInterval(bar, verifyRates)
+		}
+		reserve = append(reserve, bar)
+	}
+	return chart{
+		slug: "budget", title: "The step budget", command: command, yLabel: "time in each step", unit: results.Seconds,
+		caption: fmt.Sprintf("A step of %s, for %s at %s with %s. Only verification is measured, and so has an interval; the other terms are given or modelled.",
+			units.Seconds(p.StepSeconds), units.Plural(p.Nodes, "node"), units.Bandwidth(p.Bandwidth), p.Hash),
+		series: []series{{"window", []point{window}}, {"reserve", reserve}},
+	}
+}
+
+func overheadChart(p *results.Profile) chart {
+	verification, reserve := series{name: "verification"}, series{name: "the whole reserve"}
+	s := p.Settings
+	for s.Nodes = 4; s.Nodes <= results.MaxNodes; s.Nodes *= 2 {
+		if o, fits := budget.Size(s, []budget.Host{budget.HostOf(p)}); fits {
+			verification.points = append(verification.points, withVerifierInterval(exact(float64(s.Nodes), o.VerificationOverhead, results.Modelled), p.VerifySamples))
+			reserve.points = append(reserve.points, exact(float64(s.Nodes), o.Reserve.Total()/s.StepSeconds, results.Modelled))
+		}
+	}
+	return chart{
+		slug: "overhead", title: "Verification overhead against nodes", command: p.Command, series: []series{verification, reserve},
+		xLabel: "nodes", yLabel: "share of the step", unit: results.Fraction, logX: true, logY: true,
+		caption: fmt.Sprintf("Modelled from the verifier's measured rate, %s on one thread; whiskers carry its 95%% interval. Above %s no window is left.",
+			units.Rate(p.VerifyRate), units.Plural(budget.MaxNodes(p.Settings, []budget.Host{budget.HostOf(p)}), "node")),
+	}
+}
+
+func speedupChart(p *results.Profile, points []budget.Point) chart {
+	c := chart{slug: "speedup", title: "The speedup against t", command: p.Command, xLabel: "work threshold t", yLabel: "Byzantine speedup", unit: results.Ratio, logY: true}
+	best, found := budget.Best(points)
+	if !found {
+		return c
+	}
+	// The margin is the one measured factor, and goes with the median rate.
+	low, high, _ := stat.Interval(p.Rate.Samples)
+	at := func(t, speedup float64) point {
+		return point{x: t, y: speedup, low: speedup * min(1, low/p.Rate.Median), high: speedup * max(1, high/p.Rate.Median), basis: results.Modelled}
+	}
+	total, skipping := series{name: "all factors, S"}, series{name: "1/t alone"}
+	for _, q := range points {
+		if q.Speedup.Total <= 1.75*best.Speedup.Total {
+			total.points = append(total.points, at(q.WorkThreshold, q.Speedup.Total))
+			skipping.points = append(skipping.points, exact(q.WorkThreshold, q.Speedup.Skipping, results.Modelled))
+		}
+	}
+	c.series = []series{total, skipping, {fmt.Sprintf("best: t = %v", best.WorkThreshold), []point{at(best.WorkThreshold, best.Speedup.Total)}}}
+	c.caption = fmt.Sprintf("A larger t allows less skipping, but its larger proofs take more of the step. The least speedup is %s, at t = %v and k = %d, which tolerates %s of all hardware. Modelled; the band carries the 95%% interval of the measured rate.",
+		units.Factor(best.Speedup.Total), best.WorkThreshold, best.Paths, units.Percent(best.ToleratedShare))
+	return c
+}
+
+// candidateCharts shows the races of a calibration, for a host that has no result file.
+func candidateCharts(p *results.Profile) []chart {
+	var backends, threads []point
+	seen := map[string]bool{}
+	for _, candidate := range p.Candidates {
+		if !seen[candidate.Backend] {
+			backends = append(backends, sampled(candidate.Backend, 0, candidate.Samples))
+		} else {
+			threads = append(threads, sampled(strings.TrimPrefix(candidate.Describe(), candidate.Backend+" on "), 0, candidate.Samples))
+		}
+		seen[candidate.Backend] = true
+	}
+	race := func(slug, title, caption string, bars []point) chart {
+		return chart{slug: slug, title: title, caption: caption + whiskers, command: p.Command, yLabel: "calls a second", unit: results.CallsPerSecond, series: []series{{"measured", bars}}}
+	}
+	return []chart{race("backends", "Backends", "Whole proofs on all threads.", backends), race("threads", "Thread scaling", "Whole proofs with "+p.Backend+".", threads)}
+}
+
+func hostsChart(hosts []*host) chart {
+	c := chart{
+		slug: "hosts", title: "Hosts", command: "sievebench calibrate", yLabel: "calls a second, on all threads", unit: results.CallsPerSecond,
+		caption: fmt.Sprintf("The sustained rate of whole proofs, fastest first, for up to %d profiles of each hash function.", maxBars/2) + whiskers,
+	}
+	for _, hash := range []hashers.Hash{hashers.SHA256, hashers.BLAKE3} {
+		s := series{name: string(hash)}
+		for _, h := range hosts {
+			for _, p := range h.profiles {
+				if p.Hash == hash {
+					s.points = append(s.points, sampled(h.Name(), 0, p.Rate.Samples))
+				}
+			}
+		}
+		slices.SortStableFunc(s.points, func(a, b point) int { return cmp.Compare(b.y, a.y) })
+		c.series = append(c.series, series{s.name, s.points[:min(len(s.points), maxBars/2)]})
+	}
+	return c
+}

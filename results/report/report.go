@@ -1,0 +1,96 @@
+// Package report turns result files, profiles and plans into one self-contained HTML page, and a
+// Markdown page with SVG charts that a code host can render.
+package report
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/sievebench/sievebench/internal/atomicfile"
+	"github.com/sievebench/sievebench/results"
+)
+
+// MaxFiles is the most files that one report takes.
+const MaxFiles = 500
+
+const (
+	htmlPage     = "index.html"
+	markdownPage = "README.md"
+	chartDir     = "charts"
+	// signature marks a page as ours, and so as safe to replace.
+	signature = "Made by sievebench report"
+)
+
+// Write makes index.html, README.md and charts/*.svg in dir, from files that [results.Read] returned.
+// It replaces an earlier report, and refuses to replace pages of the same names that it did not make.
+func Write(ctx context.Context, dir string, files []results.File) error {
+	if len(files) < 1 || len(files) > MaxFiles {
+		return fmt.Errorf("a report takes 1 to %d files, not %d", MaxFiles, len(files))
+	}
+	if err := prepare(dir); err != nil {
+		return err
+	}
+	p, err := compose(ctx, files)
+	if err != nil {
+		return err
+	}
+	var html, markdown bytes.Buffer
+	if err := errors.Join(htmlTemplate.Execute(&html, p), markdownTemplate.Execute(&markdown, p)); err != nil {
+		return err
+	}
+	written := map[string]bool{}
+	for _, s := range p.Sections {
+		for _, c := range s.Charts {
+			written[filepath.Base(c.File)] = true
+			if err := atomicfile.Write(filepath.Join(dir, c.File), c.SVG); err != nil {
+				return err
+			}
+		}
+	}
+	if err := errors.Join(atomicfile.Write(filepath.Join(dir, htmlPage), html.Bytes()), atomicfile.Write(filepath.Join(dir, markdownPage), markdown.Bytes())); err != nil {
+		return err
+	}
+	return removeStaleCharts(filepath.Join(dir, chartDir), written)
+}
+
+func prepare(dir string) error {
+	for _, name := range []string{htmlPage, markdownPage} {
+		path := filepath.Join(dir, name)
+		if ours, err := isOurs(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return fmt.Errorf("cannot write the report: %w", err)
+		} else if err == nil && !ours {
+			return fmt.Errorf("%s is not from an earlier report, and would be lost: choose another directory", path)
+		}
+	}
+	if err := os.MkdirAll(filepath.Join(dir, chartDir), 0o777); err != nil {
+		return fmt.Errorf("cannot write the report: %w", err)
+	}
+	return atomicfile.Check(filepath.Join(dir, htmlPage))
+}
+
+func isOurs(path string) (bool, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return false, err
+	}
+	start, err := io.ReadAll(io.LimitReader(f, 512))
+	return bytes.Contains(start, []byte(signature)), errors.Join(err, f.Close())
+}
+
+func removeStaleCharts(dir string, written map[string]bool) error {
+	entries, err := os.ReadDir(dir)
+	for _, entry := range entries {
+		if path := filepath.Join(dir, entry.Name()); !written[entry.Name()] && entry.Type().IsRegular() && filepath.Ext(path) == ".svg" {
+			if ours, _ := isOurs(path); ours {
+				err = errors.Join(err, os.Remove(path))
+			}
+		}
+	}
+	return err
+}

@@ -1,0 +1,81 @@
+package report
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/sievebench/sievebench/results"
+)
+
+const (
+	whiskers = " Whiskers are 95% intervals of the median."
+	dashes   = " Dashed lines are not measured."
+)
+
+// A runChart is a chart of the figures of some metrics of one suite, along one axis or none.
+type runChart struct {
+	suite, axis string
+	metrics     []string
+	chart
+}
+
+var runChartList = []runChart{
+	{"backends", "", []string{"proof", "kernel", "vector-limit"}, chart{slug: "backends", title: "Backends", yLabel: "calls a second, on one thread",
+		caption: "Each backend in a whole proof and in its bare kernel. The vector limit is the host's rate of 512-bit additions over the operations that a call takes." + whiskers}},
+	{"backends", "", []string{"proof-of-limit", "kernel-of-limit"}, chart{slug: "limit", title: "How near the vector limit", yLabel: "rate over the vector limit",
+		caption: "Ratios within each round. Only the AVX-512 kernels can come near this limit." + whiskers}},
+	{"threads", "threads", []string{"proof"}, chart{slug: "threads", title: "Thread scaling", xLabel: "threads", yLabel: "calls a second",
+		caption: "Whole proofs, from one thread to twice the cores." + whiskers}},
+	{"weights", "weight", []string{"time"}, chart{slug: "proving-time", title: "Time to prove", xLabel: "weight w (leaves)", yLabel: "time", logX: true, logY: true,
+		caption: "One proof on all cores, from a cold start." + whiskers}},
+	{"weights", "weight", []string{"allocated"}, chart{slug: "proving-memory", title: "Memory to prove", xLabel: "weight w (leaves)", yLabel: "bytes allocated", logX: true,
+		caption: "All that one proof allocates, which bounds its peak." + whiskers}},
+	{"verify", "paths", []string{"time"}, chart{slug: "verify-paths", title: "Time to verify, against k", xLabel: "paths k", yLabel: "time for one proof", logX: true, logY: true,
+		caption: "On one thread, at a fixed weight." + whiskers}},
+	{"verify", "weight", []string{"time"}, chart{slug: "verify-weight", title: "Time to verify, against w", xLabel: "weight w (leaves)", yLabel: "time for one proof", logX: true,
+		caption: "On one thread, at the default k." + whiskers}},
+	{"verify", "weight", []string{"bytes"}, chart{slug: "proof-size", title: "Proof size", xLabel: "weight w (leaves)", yLabel: "bytes", logX: true,
+		caption: "Paths share their upper nodes, so a proof is smaller than k·log w nodes of 16 bytes." + whiskers + dashes}},
+	{"cheat", "paths", []string{"acceptance"}, chart{slug: "cheating", title: "Cheating, measured against theory", xLabel: "paths k", yLabel: "share of cheats accepted",
+		caption: "A real cheater against the real verifier, at t = 0.6 and w = 16,384. The paper's bound holds for one try, and not for a cheater that retries." + whiskers + dashes}},
+	{"cheat", "paths", []string{"speedup"}, chart{slug: "cheating-speedup", title: "What cheating earns", xLabel: "paths k", yLabel: "speedup, in calls", logX: true, logY: true,
+		caption: "A cheater that retries until it wins, beside 1/t for the t at which that k is sound." + whiskers + dashes}},
+	{"sieve", "steps", []string{"bootstrap"}, chart{slug: "bootstrap", title: "Bootstrap cost", xLabel: "history (steps)", yLabel: "time", logX: true, logY: true,
+		caption: "Bootstrap-Sieve for 100 nodes, without verifying proofs." + whiskers}},
+	{"sieve", "nodes", []string{"online"}, chart{slug: "online", title: "Cost of a step", xLabel: "nodes", yLabel: "time", logX: true, logY: true,
+		caption: "Online-Sieve and MMR, without verifying proofs." + whiskers}},
+	{"consensus", "", []string{"latency"}, chart{slug: "latency", title: "Latency under each adversary", yLabel: "steps to commit a correct block",
+		caption: "Simulated, with an adversary's share of 0.33. A sample is the mean of one execution." + whiskers}},
+	{"network", "", []string{"of-plan"}, chart{slug: "network", title: "A real network against its plan", yLabel: "measured over planned",
+		caption: "Real nodes on loopback. A ratio of 1 is a perfect prediction." + whiskers}},
+}
+
+func runCharts(run *results.Run) (charts []chart) {
+	for _, spec := range runChartList {
+		c := spec.chart
+		c.command = run.Command
+		at := map[string]int{}
+		for _, f := range run.Figures {
+			if f.Suite != spec.suite || f.Axis != spec.axis || !slices.Contains(spec.metrics, f.Metric) {
+				continue
+			}
+			// Lines are told apart by their subject, and bars by their metric or else their basis.
+			name := f.Series
+			if spec.axis == "" && len(spec.metrics) > 1 {
+				name = f.Metric
+			} else if spec.axis == "" {
+				name = string(f.Basis)
+			}
+			if _, found := at[name]; !found {
+				at[name], c.series = len(c.series), append(c.series, series{name: name})
+			}
+			s := &c.series[at[name]]
+			s.points, c.unit = append(s.points, point{f.Series, f.X, f.Median, f.Low, f.High, f.Basis, f.Warnings}), f.Unit
+		}
+		for _, s := range c.series {
+			slices.SortStableFunc(s.points, func(a, b point) int { return cmp.Compare(a.x, b.x) })
+		}
+		charts = append(charts, c)
+	}
+	return charts
+}

@@ -1,0 +1,39 @@
+package report
+
+import (
+	"cmp"
+	_ "embed" // for the templates
+	"encoding/base64"
+	html "html/template"
+	"strings"
+	text "text/template"
+
+	"github.com/sievebench/sievebench/internal/safetext"
+)
+
+var (
+	//go:embed page.html.tmpl
+	htmlSource string
+	//go:embed page.md.tmpl
+	markdownSource string
+
+	// A chart goes in as an image and not as inline SVG, so nothing in it could run.
+	htmlTemplate = html.Must(html.New("page").Funcs(html.FuncMap{
+		"signature": func() string { return signature },
+		"plain":     safetext.Terminal,
+		"image": func(svg []byte) html.URL {
+			return html.URL("data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(svg))
+		},
+	}).Parse(htmlSource))
+
+	markdownTemplate = text.Must(text.New("page").Funcs(text.FuncMap{
+		"signature": func() string { return signature },
+		"plain":     safetext.Markdown,
+		"code":      codeSpan,
+	}).Parse(markdownSource))
+)
+
+// codeSpan fences a command. Inside a span only a backtick has a meaning.
+func codeSpan(command string) string {
+	return "`" + strings.ReplaceAll(safetext.Terminal(cmp.Or(command, "?")), "`", "'") + "`"
+}
