@@ -84,8 +84,8 @@ func (d *Drawer) dense(leaves []uint64, p Params, draw func(n int) []uint64) []u
 // A comparison sort would cost a verifier a quarter as much as its hashing.
 func (d *Drawer) sortUniform(sorted, draws []uint64, weight uint64) []uint64 {
 	shift := max(0, bits.Len64(weight-1)-bits.Len(uint(len(draws)))-2) & 63
-	starts := append(d.starts[:0], make([]int32, (weight-1)>>shift+1)...)
-	d.starts = starts
+	d.starts = append(d.starts[:0], make([]int32, (weight-1)>>shift+1)...)
+	starts := d.starts
 	for _, leaf := range draws {
 		starts[leaf>>shift]++
 	}

@@ -1,6 +1,9 @@
 package main
 
-import "math/big"
+import (
+	"math/big"
+	"slices"
+)
 
 const (
 	callBytes     = 49
@@ -50,7 +53,7 @@ func compressSHA256(w words, stream int, message []*value) []*value {
 	// A stream's stored words lie below the spill slots. In a loop, wordPtr moves up with the rounds.
 	wordAt := func(base pointer, word int) address { return address{base, (word - (stream+1)*storedWords) * width} }
 
-	m := append(message[:12:12], w.sum(message[12], w.constant(sha256Padding)), w.constant(0), w.constant(0), w.constant(8*callBytes))
+	m := slices.Concat(message[:12], []*value{w.sum(message[12], w.constant(sha256Padding)), w.constant(0), w.constant(0), w.constant(8 * callBytes)})
 	for round := range unrolledRounds {
 		s.round(w.constant(roundConstants[round]), m[round])
 		m = append(m, s.nextWord(m[round:]))

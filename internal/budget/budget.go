@@ -17,9 +17,10 @@ import (
 const (
 	// meshDegree is how many peers gossip a message to a node. In a burst, all of them send it.
 	meshDegree = 6
-	// HeaderBytes is a header without its coffer and block, and NameBytes one name in a coffer.
-	HeaderBytes = 121
-	NameBytes   = 32
+	// headerBytes is a header without its coffer and block.
+	headerBytes = 121
+	// nameBytes is one name in a coffer.
+	nameBytes = 32
 
 	// The allowance for Sieve, MMR and storage: a durable write, and costs by message and by name in a coffer.
 	protocolFixed      = 10e-3
@@ -104,7 +105,7 @@ func (o *Outcome) reserve(s results.Settings, hosts []Host) {
 	// A proof's cost grows with log w, so the mean cost is that of the geometric mean.
 	o.ProofBytes, calls = dpow.ExpectedCost(uint64(math.Round(math.Exp(meanLog))), o.Paths)
 	n := float64(s.Nodes)
-	o.MessageBytes = o.ProofBytes + HeaderBytes + NameBytes*n + float64(s.BlockBytes)
+	o.MessageBytes = o.ProofBytes + headerBytes + nameBytes*n + float64(s.BlockBytes)
 	o.Reserve = results.Reserve{
 		Delay:        s.DelaySeconds,
 		Skew:         2 * s.SkewSeconds,

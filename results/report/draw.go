@@ -1,11 +1,11 @@
 package report
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"image/color"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
@@ -74,13 +74,15 @@ func (c chart) draw() ([]byte, error) {
 	inner := draw.Crop(whole, chartMargin, -2*chartMargin, chartMargin, -chartMargin)
 	p.Draw(draw.Crop(inner, 0, 0, legendHeight, 0))
 	legend.Draw(draw.Crop(inner, 0, 0, 0, -height-chartMargin))
-	var out bytes.Buffer
+	var out strings.Builder
 	if _, err := svg.WriteTo(&out); err != nil {
 		return nil, err
 	}
 	// Liberation Sans has the metrics of Arial, which more readers have.
-	drawing := bytes.ReplaceAll(out.Bytes()[bytes.Index(out.Bytes(), []byte("<svg")):], []byte(`style="font-family:Liberation Sans;`), []byte(`style="font-family:Liberation Sans,Arial,sans-serif;`))
-	return append([]byte("<!-- "+signature+" -->\n"), drawing...), nil
+	return []byte(strings.NewReplacer(
+		`style="font-family:Liberation Sans;`, `style="font-family:Liberation Sans,Arial,sans-serif;`,
+		"<svg ", "<!-- "+signature+" -->\n<svg ",
+	).Replace(out.String())), nil
 }
 
 // intervals adapts points to the plotters of whiskers.
@@ -118,7 +120,7 @@ func (c chart) addLines(p *plot.Plot, legend *plot.Legend) error {
 		}
 		line.Color, line.Width, bars.Color = palette[i], 1.5, palette[i]
 		dots.Color, dots.Shape, dots.Radius = palette[i], markers[i%len(markers)], 2.5
-		band.Color, band.LineStyle.Width = color.NRGBA{palette[i].R, palette[i].G, palette[i].B, 50}, 0
+		band.Color, band.Width = color.NRGBA{palette[i].R, palette[i].G, palette[i].B, 50}, 0
 		name, basis := shorten(s.name, 44), s.points[0].basis
 		if basis != results.Measured {
 			line.Dashes = []vg.Length{5, 3}
