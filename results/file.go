@@ -8,9 +8,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"reflect"
 	"regexp"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/sievebench/sievebench/internal/atomicfile"
 	"github.com/sievebench/sievebench/internal/textfile"
@@ -150,7 +152,10 @@ func explainJSON(text []byte, err error) error {
 		}
 		number, _ := line(mismatch.Offset)
 		key := mismatch.Field[strings.LastIndexByte(mismatch.Field, '.')+1:]
-		return fmt.Errorf("line %d: %s cannot be the %.60s: it is of the wrong type or out of range", number, key, mismatch.Value)
+		return fmt.Errorf("line %d: %s has the wrong type or is out of range (%.60s, where %s is wanted)", number, key, mismatch.Value, wanted(mismatch.Type))
+	}
+	if date, ok := errors.AsType[*time.ParseError](err); ok {
+		return fmt.Errorf("created is %.60q, and must be a time like 2030-01-02T15:04:05Z", date.Value)
 	}
 	switch {
 	case errors.Is(err, io.EOF):
@@ -159,4 +164,18 @@ func explainJSON(text []byte, err error) error {
 		return errors.New("the file is cut off: its JSON does not end")
 	}
 	return err
+}
+
+func wanted(t reflect.Type) string {
+	switch t.Kind() {
+	case reflect.Int, reflect.Uint64:
+		return "a whole number of 0 or more, in plain digits,"
+	case reflect.Float64:
+		return "a finite number"
+	case reflect.Slice:
+		return "an array"
+	case reflect.Struct, reflect.Map:
+		return "an object"
+	}
+	return "a " + t.Kind().String()
 }

@@ -1,6 +1,8 @@
 package results
 
 import (
+	"errors"
+
 	"github.com/sievebench/sievebench/dpow"
 	"github.com/sievebench/sievebench/hashers"
 )
@@ -126,8 +128,10 @@ func (p Parameters) check(c *checker) {
 	c.within("least_weight", float64(p.LeastWeight), float64(p.Paths), float64(p.MaxWeight))
 	c.positive("proof_bytes", p.ProofBytes)
 	c.positive("message_bytes", p.MessageBytes)
-	c.notNegative("reserve.delay_seconds", p.Reserve.Delay)
-	c.notNegative("reserve.skew_seconds", p.Reserve.Skew)
+	// These two may be 0, so only their copies show that one is lost.
+	if p.Reserve.Delay != p.DelaySeconds || p.Reserve.Skew != 2*p.SkewSeconds {
+		c.fail(errors.New("delay_seconds or skew_seconds is missing, or does not agree with the reserve"))
+	}
 	c.notNegative("reserve.transfer_seconds", p.Reserve.Transfer)
 	c.positive("reserve.verification_seconds", p.Reserve.Verification)
 	c.positive("reserve.protocol_seconds", p.Reserve.Protocol)
