@@ -108,9 +108,10 @@ func (c *calibration) warn(text string) {
 	}
 }
 
-func (c *calibration) report(stage string) {
+// report takes the seconds that the proof under way has had.
+func (c *calibration) report(stage string, underWay float64) {
 	if c.Progress != nil {
-		c.Progress(stage, min(1, c.elapsed/c.expected))
+		c.Progress(stage, min(1, (c.elapsed+underWay)/c.expected))
 	}
 }
 
@@ -167,9 +168,11 @@ func (c *calibration) confirm(ctx context.Context, trials int) (budget.Outcome, 
 			}
 			return outcome, nil
 		}
-		c.report("Confirming the weight")
-		weight := outcome.Weights[0]
-		seconds, err := c.prove(ctx, c.setup, weight, c.paths, patience*outcome.WindowSeconds)
+		weight, watched := outcome.Weights[0], c.setup
+		watched.progress = func(done float64) {
+			c.report("Confirming the weight", done*budget.Calls(weight, c.paths)/c.rate.Median)
+		}
+		seconds, err := c.prove(ctx, watched, weight, c.paths, patience*outcome.WindowSeconds)
 		if err != nil {
 			return outcome, err
 		}

@@ -198,7 +198,7 @@ func TestCheck(t *testing.T) {
 		"faster":         {at(2), true, "gives power away"},
 		"one late proof": {fakeRig(func(_ setup, now float64) float64 { return map[bool]float64{true: 0.1, false: 1}[now < 5] }), true, ""},
 	} {
-		got, err := check(t.Context(), p, c.rig)
+		got, err := check(t.Context(), p, c.rig, nil)
 		if err != nil || got.OK != c.ok || !mentions(slices.Concat(got.Changes, got.Warnings, []string{got.Reason}), c.says) {
 			t.Errorf("%s: %+v, %v", name, got, err)
 		}

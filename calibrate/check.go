@@ -28,12 +28,15 @@ type Checkup struct {
 const rateChange = 1.25
 
 // Check proves a profile's weight for real. The profile holds if the hardware is the same and
-// the proof fits the window; after one late proof, two more must fit.
-func Check(ctx context.Context, p *results.Profile) (Checkup, error) {
-	return check(ctx, p, realRig(p.Host.Label))
+// the proof fits the window; after one late proof, two more must fit. progress may be nil, and is as in [Options].
+func Check(ctx context.Context, p *results.Profile, progress func(stage string, done float64)) (Checkup, error) {
+	if progress == nil {
+		progress = func(string, float64) {}
+	}
+	return check(ctx, p, realRig(p.Host.Label), func(done float64) { progress("Proving the saved weight", done) })
 }
 
-func check(ctx context.Context, p *results.Profile, r rig) (Checkup, error) {
+func check(ctx context.Context, p *results.Profile, r rig, progress func(done float64)) (Checkup, error) {
 	hardware, software := p.Host.Changes(r.host)
 	c := Checkup{Changes: append([]string{}, append(hardware, software...)...), WindowSeconds: p.WindowSeconds, Trials: []results.Trial{}, Warnings: []string{}}
 	at := slices.IndexFunc(r.backends, func(b *hashers.Backend) bool { return b.Name() == p.Backend && b.Hash() == p.Hash })
@@ -50,7 +53,7 @@ func check(ctx context.Context, p *results.Profile, r rig) (Checkup, error) {
 	}
 	fastest := math.Inf(1)
 	for late, needed := 0, 1; len(c.Trials) < needed && late < 2; {
-		seconds, err := r.prove(ctx, setup{r.backends[at], p.Threads, p.CPUs}, p.Weight, p.Paths, patience*p.WindowSeconds)
+		seconds, err := r.prove(ctx, setup{r.backends[at], p.Threads, p.CPUs, progress}, p.Weight, p.Paths, patience*p.WindowSeconds)
 		if err != nil {
 			return c, err
 		}

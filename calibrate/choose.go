@@ -103,7 +103,7 @@ func (c *calibration) placements() []setup {
 	add := func(threads int, cpus []int) {
 		same := func(s setup) bool { return s.threads == threads && slices.Equal(s.cpus, cpus) }
 		if threads > 0 && (c.Threads == 0 || threads == c.Threads) && !slices.ContainsFunc(all, same) {
-			all = append(all, setup{c.setup.backend, threads, cpus})
+			all = append(all, setup{backend: c.setup.backend, threads: threads, cpus: cpus})
 		}
 	}
 	for _, threads := range []int{c.host.Cores, c.host.PhysicalCores, min(int(c.host.Quota), c.host.Cores), c.setup.threads / 2} {
@@ -148,7 +148,7 @@ func (c *calibration) weightFor(rate, seconds float64) uint64 {
 
 // sample times one proof, however long it takes.
 func (c *calibration) sample(ctx context.Context, stage string, s setup, weight uint64) (rate, seconds float64, err error) {
-	c.report(stage)
+	c.report(stage, 0)
 	if seconds, err = c.prove(ctx, s, weight, c.paths, results.MaxStepSeconds); err != nil {
 		return 0, 0, err
 	}

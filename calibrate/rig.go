@@ -22,6 +22,8 @@ type setup struct {
 	backend *hashers.Backend
 	threads int
 	cpus    []int
+	// progress, if set, hears the share of a proof that is done.
+	progress func(done float64)
 }
 
 func (s setup) record() results.Setup {
@@ -60,8 +62,12 @@ func (w *wallClock) prove(ctx context.Context, s setup, weight uint64, paths int
 	_, _ = rand.Read(p.Challenge[:]) // it never fails
 	limited, cancel := context.WithTimeout(ctx, budget.Duration(limit))
 	defer cancel()
+	options := prover.Options{Backend: s.backend, Threads: s.threads, CPUs: s.cpus}
+	if s.progress != nil {
+		options.Progress = func(leaves uint64) { s.progress(float64(leaves) / float64(weight)) }
+	}
 	start := time.Now()
-	proof, err := prover.Prove(limited, p, prover.Options{Backend: s.backend, Threads: s.threads, CPUs: s.cpus})
+	proof, err := prover.Prove(limited, p, options)
 	seconds := max(time.Since(start), time.Microsecond).Seconds() // some clocks are too coarse for a light proof
 	if errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
 		return seconds, nil

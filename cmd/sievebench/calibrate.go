@@ -158,8 +158,7 @@ func checkProfile(c *console, cmd *cobra.Command, path string) error {
 		return err
 	}
 	update, finish := c.progress()
-	update("Proving the saved weight", 0)
-	checkup, err := calibrate.Check(cmd.Context(), profile)
+	checkup, err := calibrate.Check(cmd.Context(), profile, update)
 	finish()
 	if err != nil {
 		return err
