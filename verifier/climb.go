@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"slices"
+	"unsafe"
 
 	"github.com/sievebench/sievebench/dpow"
 	"github.com/sievebench/sievebench/hashers"
@@ -15,7 +16,7 @@ type climb struct {
 	weight   uint64
 	seed     [1]hashers.Node
 	head     dpow.Head
-	siblings []byte // those not yet used
+	siblings []hashers.Node // those not yet used
 
 	level   int
 	indices []uint64 // of the known nodes in this row, ascending
@@ -44,22 +45,22 @@ func (w *workbench) start(c *climb, claim Claim) {
 	if c.err = p.ValidateFor(w.backend); c.err != nil {
 		return
 	}
-	var err error
-	if c.head, c.siblings, err = dpow.Split(claim.Proof); err != nil {
+	head, siblings, err := dpow.Split(claim.Proof)
+	if err != nil {
 		c.err = invalid(err.Error())
 		return
 	}
-	if n := len(c.siblings) % dpow.NodeSize; n != 0 {
+	if n := len(siblings) % dpow.NodeSize; n != 0 {
 		c.err = invalid(fmt.Sprintf("it ends %d bytes into a node, so bytes are missing or spare", n))
 		return
 	}
-	c.seed[0] = p.Seed()
+	c.head, c.siblings, c.seed[0] = head, asNodes(siblings), p.Seed()
 	ticket := &c.head.Ticket
 	ticket.Output = p.Hash.Call(c.seed[0], ticket.Level, ticket.A, ticket.B)
 	w.indices = w.drawer.Leaves(w.indices, w.backend, p, c.seed[0], c.head)
 
 	if size := max(p.Paths, groupSize*narrowRow); len(w.out) < size {
-		w.pairs, w.out = make([]hashers.Node, 2*size), make([]hashers.Node, size)
+		w.pairs, w.out = make([]hashers.Node, 2*size+2), make([]hashers.Node, size)
 	}
 	c.indices, c.nodes = w.indices, w.out[:p.Paths]
 	pairs := w.pairs[:2*p.Paths]
@@ -118,8 +119,9 @@ func (c *climb) pairUp(pairs []hashers.Node) {
 	if odd {
 		indices = indices[:last]
 	}
-	joins, used := pairNodes(pairs, indices, c.nodes, c.siblings)
-	if joins < 0 {
+	// Seen as an array of pairs, the loop needs no bounds checks. The buffer always has one pair to spare.
+	joins, used := pairNodes(unsafe.Slice((*[2]hashers.Node)(pairs), len(pairs)/2), indices, c.nodes, c.siblings)
+	if used > len(c.siblings) {
 		c.joins, c.err = 0, invalid(fmt.Sprintf("it runs out of siblings in row %d: it is cut off, or is for other parameters", c.level))
 		return
 	}
@@ -131,29 +133,46 @@ func (c *climb) pairUp(pairs []hashers.Node) {
 	c.indices, c.nodes = c.indices[:joins], c.nodes[:joins]
 }
 
-// pairNodes is the verifier's hot loop. It turns indices into those of the parents, and returns
-// their number (-1 if the siblings run out) and how many bytes of siblings it used.
-func pairNodes(pairs []hashers.Node, indices []uint64, nodes []hashers.Node, siblings []byte) (joins, used int) {
+// pairNodes is the verifier's hot loop. It turns indices into those of the parents, and returns their
+// number and how many siblings they take, which may be more than there are.
+func pairNodes(pairs [][2]hashers.Node, indices []uint64, nodes, siblings []hashers.Node) (joins, used int) {
 	nodes = nodes[:len(indices)]
-	for i := 0; i < len(indices); i++ {
-		index := indices[i]
-		pair := (*[2]hashers.Node)(pairs[2*joins:])
-		// The side is an index and not a branch, since it cannot be predicted.
-		pair[index&1] = nodes[i]
-		if i+1 < len(indices) && indices[i+1] == index^1 {
-			i++
-			pair[1] = nodes[i]
-		} else {
-			if used+dpow.NodeSize > len(siblings) {
-				return -1, 0
-			}
-			pair[index&1^1] = hashers.Node(siblings[used : used+dpow.NodeSize])
-			used += dpow.NodeSize
+	// In the lower rows, paths seldom meet. Until two do, every list advances in step.
+	previous := ^uint64(0)
+	for apart := min(len(indices), len(siblings), len(pairs)); joins < apart; joins++ {
+		index := indices[joins]
+		if index/2 == previous {
+			break
 		}
-		indices[joins] = index / 2
-		joins++
+		// The side is an index and not a branch, since it cannot be predicted.
+		pair := &pairs[joins]
+		pair[index&1], pair[index&1^1] = nodes[joins], siblings[joins]
+		indices[joins], previous = index/2, index/2
+	}
+	used = joins
+	for i := joins; i < len(indices); i++ {
+		index := indices[i]
+		if index/2 == previous { // this node is the sibling of the one before, which needs none from the proof
+			pairs[joins-1][1] = nodes[i]
+			used--
+			continue
+		}
+		pair := &pairs[joins]
+		if pair[index&1] = nodes[i]; used < len(siblings) {
+			pair[index&1^1] = siblings[used]
+		}
+		indices[joins], previous = index/2, index/2
+		joins, used = joins+1, used+1
 	}
 	return joins, used
+}
+
+// asNodes views whole nodes of a proof in place. A Node is an array of bytes, so it needs no alignment.
+func asNodes(bytes []byte) []hashers.Node {
+	if len(bytes) < dpow.NodeSize {
+		return nil
+	}
+	return unsafe.Slice((*hashers.Node)(unsafe.Pointer(&bytes[0])), len(bytes)/dpow.NodeSize)
 }
 
 func (c *climb) verdict() Verdict {
@@ -161,7 +180,7 @@ func (c *climb) verdict() Verdict {
 	case c.err != nil:
 		return Verdict{Err: c.err}
 	case len(c.siblings) > 0:
-		return Verdict{Err: invalid(fmt.Sprintf("it has %d bytes that no path needs: they are spare, or it is for other parameters", len(c.siblings)))}
+		return Verdict{Err: invalid(fmt.Sprintf("it has %d bytes that no path needs: they are spare, or it is for other parameters", dpow.NodeSize*len(c.siblings)))}
 	case !slices.Equal(c.nodes, []hashers.Node{c.head.Root}):
 		return Verdict{Err: invalid("its paths do not lead to its root: it is damaged, or is for other parameters")}
 	}
