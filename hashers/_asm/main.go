@@ -25,7 +25,7 @@ func generateAMD64() {
 	wide, narrow, extension := newAVX512(), newAVX2(), newSHANI()
 	for _, b := range []slicedBackend{
 		{sha256, wide, "AVX512", tuning{streams: 2, lag: 8, run: 1}},
-		{blake3, wide, "AVX512", tuning{streams: 2, lag: 12, run: 32}},
+		{blake3, wide, "AVX512", tuning{streams: 2, run: 32}},
 		{sha256, narrow, "AVX2", tuning{streams: 1, run: 1}},
 		{blake3, narrow, "AVX2", tuning{streams: 2, run: 36}},
 	} {

@@ -35,7 +35,7 @@ func (n *neon) begin(k kernel) {
 		n.line("MOVD seedStep+40(FP), R7")
 	}
 	n.line("MOVD $neonConstants<>(SB), ", armPointers[constPtr])
-	n.line("ADD $16, RSP, ", armPointers[spillPtr]) // past the saved link register
+	n.line(fmt.Sprint("ADD $", (1+k.reserved)*n.width(), ", RSP, "), armPointers[spillPtr]) // past the saved link register
 }
 
 func (n *neon) loop(k kernel) {
@@ -68,7 +68,7 @@ func (n *neon) end(k kernel, spillSlots int) {
 		n.line("MOVW R0, least+40(FP)")
 	}
 	n.line("RET")
-	fmt.Fprintf(&n.assembly, "\nTEXT ·%s(SB), 0, $%d-%d\n%s", k.name, (spillSlots+1)*n.width(), argumentBytes, &n.body)
+	fmt.Fprintf(&n.assembly, "\nTEXT ·%s(SB), 0, $%d-%d\n%s", k.name, (k.reserved+spillSlots+1)*n.width(), argumentBytes, &n.body)
 	fmt.Fprintf(&n.stubs, "\n//go:noescape\nfunc %s%s\n", k.name, strings.TrimPrefix(k.signature(), "func"))
 }
 

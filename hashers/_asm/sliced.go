@@ -52,6 +52,26 @@ func (b slicedBackend) leaves(w words, stream int, salt []*value) []*value {
 	counter := b.wordAt(inPtr, 0, stream)
 	low := w.resident(counter, true)
 	index := b.reorder(w, low, w.resident(b.wordAt(inPtr, 1, stream), false))
+	w.ahead = func(_ *value, step func(*value) []*value) []*value {
+		slotFor := func(n int) address { return address{spillPtr, (n - (stream+1)*b.hash.storedWords) * b.unit.width()} }
+		// Each pass reads what the one before has stored, and only then stores for the next.
+		var stored []*value
+		for n := range b.hash.storedWords {
+			stored = append(stored, w.produce(form{emit: func(dst int, _ []place) { b.unit.load(dst, slotFor(n)) }}, true))
+		}
+		results := step(b.reorder(w, w.resident(counter, false))[0])
+		n := 0
+		for i, next := range step(b.reorder(w, w.sum(low, w.constant(1)))[0]) {
+			if next.varying {
+				w.current = &w.setup
+				w.store(b.unit, slotFor(n), results[i])
+				w.current = &w.streams[stream]
+				w.store(b.unit, slotFor(n), next)
+				results[i], n = stored[n], n+1
+			}
+		}
+		return results
+	}
 	out := b.hash.compress(w, stream, slices.Concat(index, slices.Repeat([]*value{w.constant(0)}, 6), salt))
 	w.current = &w.closing // after every read of the old count
 	w.store(b.unit, counter, w.sum(low, w.constant(1)))
@@ -67,7 +87,7 @@ func (b slicedBackend) parents(w words, stream int, salt []*value) []*value {
 }
 
 func (b slicedBackend) rowKernel(role string, inStep int, body func(w words, stream int, salt []*value) []*value) {
-	w := words{newProgram(b.streams), b.unit}
+	w := newWords(b.unit, b.streams)
 	var salt []*value
 	for word := range 4 {
 		salt = append(salt, b.unit.splat(w.program, address{seedPtr, 4 * word}))
@@ -97,7 +117,7 @@ func (b slicedBackend) rowKernel(role string, inStep int, body func(w words, str
 }
 
 func (b slicedBackend) batchKernel() {
-	w := words{newProgram(b.streams), b.unit}
+	w := newWords(b.unit, b.streams)
 	level := b.reorder(w, b.unit.splat(w.program, address{levelPtr, 0}))
 	nodesPerVector := b.unit.width() / nodeBytes
 	for stream := range b.streams {

@@ -36,6 +36,13 @@ type logicUnit interface {
 type words struct {
 	*program
 	unit vectorUnit
+	// ahead returns step(word), for word 0 of the message. Where that word is known a pass before,
+	// the step is taken then, and what varies of its results waits in the stream's stored words.
+	ahead func(word *value, step func(word *value) []*value) []*value
+}
+
+func newWords(unit vectorUnit, streams int) words {
+	return words{newProgram(streams), unit, func(word *value, step func(*value) []*value) []*value { return step(word) }}
 }
 
 func allKnown(vs ...*value) bool {
