@@ -134,7 +134,7 @@ func (s *stepper) thinned(step uint64) (bool, error) {
 }
 
 func (s *stepper) arrivals(stamp, cutOff uint64) (tally core.Tally, err error) {
-	records, err := s.store.Records(stamp)
+	records, err := s.view.Records(stamp)
 	for _, r := range records {
 		if r.Arrived < cutOff {
 			tally.Messages, tally.Weight = tally.Messages+1, tally.Weight+r.Weight
@@ -171,7 +171,6 @@ func (s *stepper) deliver(ctx context.Context, t tick, r *Report) (core.Outcome,
 }
 
 func (s *stepper) deliverInEarnest(step uint64) (core.Outcome, error) {
-	s.view.lenient = false
 	s.core.Recover()
 	from := s.core.State().Step()
 	out, err := s.coreStep(step)
@@ -202,6 +201,7 @@ func (s *stepper) deliverInDoubt(ctx context.Context, step uint64) (core.Outcome
 	}
 	s.view.lenient = true
 	out, err := s.coreStep(step)
+	s.view.lenient = false
 	if errors.Is(err, core.ErrEmptyStep) && !fetched {
 		err = errNotYet
 	}
@@ -224,6 +224,6 @@ func (s *stepper) noDelivery(ctx context.Context, empty error, r *Report) error 
 			return fmt.Errorf("%w. If the network runs elsewhere, give a --peer. If not, it has ended: %s", empty, remedy)
 		}
 	}
-	s.warn("the network has ended, unless a peer that was not asked knows more: "+remedy, "cause", empty.Error())
+	s.warn("the network has ended, unless this host's clock is wrong or its peers lack the history: "+remedy, "cause", empty.Error())
 	return nil
 }

@@ -41,15 +41,20 @@ type tick struct {
 // A view is the store as the core sees it.
 type view struct {
 	*store.Store
-	pool *pool
+	pool        *pool
+	currentStep func() uint64
 	// lenient lifts the cut-off, for a delivery that is in doubt and so commits nothing.
 	lenient bool
 }
 
 func (v *view) Records(step uint64) ([]core.Record, error) {
 	records, err := v.Store.Records(step)
-	for i := 0; v.lenient && i < len(records); i++ {
-		records[i].Arrived = min(records[i].Arrived, step)
+	now := v.currentStep()
+	for i := range records {
+		// An arrival in the future was noted by a clock that has since been set back.
+		if v.lenient || records[i].Arrived > now {
+			records[i].Arrived = min(records[i].Arrived, step)
+		}
 	}
 	return records, err
 }
@@ -62,7 +67,7 @@ func (v *view) Commit(commits []core.Commit) error {
 
 func newStepper(n *Node, setup setup, onStep func(Report)) (s *stepper, err error) {
 	state := n.store.State()
-	s = &stepper{Node: n, view: &view{Store: n.store, pool: n.pool}, setup: setup, onStep: onStep, deliveredFor: state.Step(), warned: map[string]time.Time{}}
+	s = &stepper{Node: n, view: &view{Store: n.store, pool: n.pool, currentStep: n.currentStep}, setup: setup, onStep: onStep, deliveredFor: state.Step(), warned: map[string]time.Time{}}
 	if s.core, err = core.New(n.genesis, s.view, state, n.store.Durable()); err != nil {
 		return nil, err
 	}

@@ -137,7 +137,7 @@ func (s *Store) Size() (size int64, err error) {
 func (s *Store) Scrub(ctx context.Context) error {
 	const portion, pause, entryCost = 1 << 20, 10 * time.Millisecond, 256
 	for _, b := range buckets {
-		for next := []byte{}; next != nil && ctx.Err() == nil; time.Sleep(pause) {
+		for next := []byte{}; next != nil && ctx.Err() == nil; {
 			from, read := next, 0
 			next = nil
 			err := s.view(func(t txn) error {
@@ -152,6 +152,7 @@ func (s *Store) Scrub(ctx context.Context) error {
 			if err != nil {
 				return err
 			}
+			time.Sleep(pause * time.Duration(read) / portion)
 		}
 	}
 	return nil

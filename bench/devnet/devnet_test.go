@@ -1,0 +1,136 @@
+package devnet
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"math"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/sievebench/sievebench/calibrate"
+	"github.com/sievebench/sievebench/internal/budget"
+	"github.com/sievebench/sievebench/mmr"
+	"github.com/sievebench/sievebench/node"
+	"github.com/sievebench/sievebench/node/core"
+	"github.com/sievebench/sievebench/results"
+)
+
+var long = flag.Bool("long", false, "run the tests that take minutes and need a quiet machine")
+
+// modestProfile claims a rate that any host has to spare, even a busy one.
+func modestProfile() *results.Profile {
+	p := &results.Profile{
+		Host: calibrate.ThisHost(""), Setup: results.Setup{Backend: "sha256-stdlib", Threads: 1},
+		Rate: results.Rate{Median: 110e3, Safe: 100e3}, VerifyRate: 1e6, Parameters: results.Parameters{Settings: results.DefaultSettings()},
+	}
+	p.Speedup.Backend, p.WorkThreshold = 1, 0.5
+	return p
+}
+
+func TestPlannedNetworkAgreesAndFiltersTheHoard(t *testing.T) {
+	profile := modestProfile()
+	plan := results.Parameters{Settings: profile.Settings}
+	plan.Nodes, plan.StepSeconds = 5, 0.7
+	outcome, _ := budget.Size(plan.Settings, []budget.Host{budget.HostOf(profile)})
+	plan.Budget = outcome.Budget
+	steps := 0
+	s, err := Run(t.Context(), Config{Nodes: 4, Steps: 12, Profile: profile, Parameters: &plan, Byzantine: true, Progress: func(Progress) { steps++ }})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if !s.Consistent || s.Height == 0 || s.Committed == 0 || steps != 12 || s.StepSeconds != 0.7 || s.Paths != plan.Paths {
+		t.Errorf("%d steps were shown, and the summary is %+v", steps, s)
+	}
+	if h := s.Hoard; h.Filtered == 0 || h.Delivered > 0 {
+		t.Errorf("the hoard came to %+v", h)
+	}
+	if slices.Min(s.Samples.BlockSteps) < 3 || s.GossipBytes < 3*s.MessageBytes || s.DiskBytes < 3*s.MessageBytes {
+		t.Errorf("these figures are impossible: %+v", s)
+	}
+}
+
+func TestPredictionIsTheCalibrationsModel(t *testing.T) {
+	c := Config{Nodes: 4, Profile: modestProfile()}
+	l, err := design(t.Context(), c)
+	if err != nil {
+		t.Fatal(err)
+	}
+	p, err := loopbackParameters(c, c.Profile.Settings, budget.Host{MedianRate: 110e3 / 4, SafeRate: 100e3 / 4, VerifyRate: 1e6, BackendFactor: 1})
+	if err != nil || math.Abs(l.predicted.Speedup/p.Speedup.Total-1) > 1e-3 || math.Abs(l.predicted.VerificationOverhead/p.VerificationOverhead-1) > 1e-3 {
+		t.Errorf("predicted %+v, and the model has %+v, %v", l.predicted, p, err)
+	}
+}
+
+func TestSummaryCountsWhatTheReportsShow(t *testing.T) {
+	start := time.Now()
+	r := newRun(Config{Nodes: 2, Steps: 2}, layout{genesis: core.Genesis{Step: time.Second}, weight: 100, window: 0.5, unmeasured: 2})
+	a, b := core.ID{1}, core.ID{2}
+	r.reports = [][]node.Report{{
+		{Sent: a, Weight: 100, Leaves: 100, ProofStart: start, Proving: 200 * time.Millisecond},
+		{Sent: b, Weight: 50, Leaves: 100, ProofStart: start.Add(100 * time.Millisecond), Proving: 300 * time.Millisecond},
+	}, {
+		{Coffer: []core.ID{a, b}, Verifying: 10 * time.Millisecond},
+		{Coffer: []core.ID{b}, Verifying: 30 * time.Millisecond, Doubtful: true},
+	}}
+	s := r.summary()
+	// 400 calls in 0.4 s are 1,500 in a step and its reserve, against 300 sent.
+	if got := fmt.Sprintf("%.6g %.6g", s.Samples.Speedup, s.Samples.VerificationOverhead); got != "[10] [0.02]" ||
+		s.MissedSteps != 2 || s.LostMessages != 1 || s.DoubtfulSteps != 1 || s.MeanWeight != 75 || len(s.Warnings) != 2 {
+		t.Errorf("got %+v", s)
+	}
+}
+
+func TestViolationsAreNoticed(t *testing.T) {
+	block := func(id byte, height uint64) core.Commit {
+		return core.Commit{Tip: core.Tip{ID: mmr.BlockID{id}, Height: height}, Txs: [][]byte{{1}}}
+	}
+	for name, violate := range map[string]func(*run){
+		"":           func(r *run) { r.ledger.see(1, block(1, 1), time.Now()) },
+		"a fork":     func(r *run) { r.ledger.see(1, block(2, 1), time.Now()) },
+		"a repeat":   func(r *run) { r.ledger.see(0, block(2, 2), time.Now()) },
+		"a conflict": func(r *run) { r.noteStop(0, core.ErrConflict) },
+		"an antique": func(r *run) { r.hoarder.sent[core.ID{1}], r.reports[1][0].Coffer = 0, []core.ID{{1}} },
+	} {
+		r := newRun(Config{Nodes: 3, Steps: 2, Byzantine: true}, layout{genesis: core.Genesis{Start: time.Now(), Step: time.Second}, weight: 1})
+		r.ledger.see(0, block(1, 1), time.Now())
+		if violate(r); r.summary().Consistent != (name == "") {
+			t.Errorf("%q is judged wrongly", name)
+		}
+	}
+}
+
+func TestInterruptedRunLeavesNoFiles(t *testing.T) {
+	dir := t.TempDir()
+	t.Setenv("TMPDIR", dir)
+	ctx, stop := context.WithCancel(t.Context())
+	_, err := Run(ctx, Config{Nodes: 2, Steps: 100, Profile: modestProfile(), Progress: func(Progress) { stop() }})
+	if left, _ := os.ReadDir(dir); !errors.Is(err, context.Canceled) || len(left) > 0 {
+		t.Errorf("got %v, and %v is left", err, left)
+	}
+}
+
+func TestCrowdedStepIsRefusedWithARemedy(t *testing.T) {
+	_, err := Run(t.Context(), Config{Nodes: 64, Steps: 8, Step: minStep, Profile: modestProfile()})
+	if !errors.Is(err, calibrate.ErrNoWeight) || !strings.Contains(err.Error(), "use fewer nodes, or a step of") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestLongRunsMissAndLoseNothing(t *testing.T) {
+	if !*long {
+		t.Skip("needs -long")
+	}
+	for _, c := range []Config{{Nodes: 4, Steps: 300, Step: time.Second}, {Nodes: 16, Steps: 60, Step: 3 * time.Second}} {
+		t.Run(fmt.Sprint(c.Nodes, " nodes"), func(t *testing.T) {
+			s, err := Run(t.Context(), c)
+			if err != nil || !s.Consistent || s.MissedSteps+s.LostMessages > 0 || s.Height != uint64(c.Steps/2-1) || s.Committed != s.Submitted {
+				t.Errorf("got %+v, %v", s, err)
+			}
+		})
+	}
+}
