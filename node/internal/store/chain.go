@@ -74,7 +74,7 @@ func (s *Store) Durable() core.Tip {
 
 // Chain returns durable blocks from a height of 1 or more: at most limit of them, and about a megabyte.
 func (s *Store) Chain(from uint64, limit int) (commits []core.Commit, err error) {
-	const portion, blockCost = 1 << 20, 256
+	const blockCost = 256
 	top := s.Durable().Height
 	if from > top {
 		return nil, nil

@@ -24,6 +24,8 @@ const (
 	format   = "sievebench-data/1"
 	// lockPatience outlasts the exit of a process that was just killed.
 	lockPatience = 500 * time.Millisecond
+	// firstWrite is the ID that bbolt gives the first transaction in a new file.
+	firstWrite = 2
 )
 
 // Open opens or creates the store of a network in dir, and locks it. A store of another
@@ -37,8 +39,11 @@ func Open(dir string, g core.Genesis) (*Store, error) {
 		return nil, err
 	}
 	err = s.update(func(t txn) error {
-		if first, _ := t.Cursor().First(); first == nil {
+		if first, _ := t.Cursor().First(); first == nil && t.ID() == firstWrite {
 			return t.create(g.ID())
+		}
+		if err := t.precheck(); err != nil {
+			return err
 		}
 		return t.adopt(g)
 	})
@@ -100,7 +105,7 @@ func (t txn) create(network core.ID) error {
 
 func (t txn) checkFormat() error {
 	if t.Bucket([]byte(meta)) == nil {
-		return errors.New("it is not the store of a node")
+		return damaged("it lacks its header, unless another program wrote it")
 	}
 	found, err := t.need(meta, formatKey)
 	if err == nil && string(found) != format {
@@ -110,9 +115,6 @@ func (t txn) checkFormat() error {
 }
 
 func (t txn) adopt(g core.Genesis) error {
-	if err := t.checkFormat(); err != nil {
-		return err
-	}
 	network := g.ID()
 	owner, err := t.need(meta, networkKey)
 	if err != nil || bytes.Equal(owner, network[:]) {

@@ -6,12 +6,10 @@ package store
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"maps"
 	"slices"
 	"sync"
-	"time"
 
 	bolt "go.etcd.io/bbolt"
 
@@ -131,31 +129,6 @@ func sortedIDs[ID ~[32]byte, Value mmr.Block | uint64](m map[ID]Value) []ID {
 func (s *Store) Size() (size int64, err error) {
 	err = s.view(func(t txn) error { size = t.Size(); return nil })
 	return size, err
-}
-
-// Scrub reads every entry, at up to 100 MB/s, and reports damage. It returns nil if ctx ends first.
-func (s *Store) Scrub(ctx context.Context) error {
-	const portion, pause, entryCost = 1 << 20, 10 * time.Millisecond, 256
-	for _, b := range buckets {
-		for next := []byte{}; next != nil && ctx.Err() == nil; {
-			from, read := next, 0
-			next = nil
-			err := s.view(func(t txn) error {
-				return t.scan(b, from, func(key, value []byte) (bool, error) {
-					if read > portion {
-						next = bytes.Clone(key)
-					}
-					read += entryCost + len(value)
-					return next == nil, nil
-				})
-			})
-			if err != nil {
-				return err
-			}
-			time.Sleep(pause * time.Duration(read) / portion)
-		}
-	}
-	return nil
 }
 
 // Close releases the file. What has not been flushed is lost.

@@ -79,8 +79,25 @@ func readAll(s *Store) (txs string, messages [][]byte, err error) {
 	return txs, messages, errors.Join(err, chainErr)
 }
 
+const fixture = "testdata/node-v1.db.gz"
+
+func unpackFixture(t *testing.T) []byte {
+	packed, err := os.ReadFile(fixture)
+	must(t, err)
+	r, err := gzip.NewReader(bytes.NewReader(packed))
+	must(t, err)
+	file, err := io.ReadAll(r)
+	must(t, err)
+	return file
+}
+
+func holding(t *testing.T, file []byte) (dir string) {
+	dir = t.TempDir()
+	must(t, os.WriteFile(filepath.Join(dir, FileName), file, 0o600))
+	return dir
+}
+
 func TestFixtureOfVersion1Opens(t *testing.T) {
-	const fixture = "testdata/node-v1.db.gz"
 	if *update {
 		file, err := os.ReadFile(filepath.Join(filled(t), FileName))
 		must(t, err)
@@ -89,15 +106,7 @@ func TestFixtureOfVersion1Opens(t *testing.T) {
 		_, err = w.Write(file)
 		must(t, errors.Join(err, w.Close(), os.WriteFile(fixture, packed.Bytes(), 0o644)))
 	}
-	packed, err := os.ReadFile(fixture)
-	must(t, err)
-	r, err := gzip.NewReader(bytes.NewReader(packed))
-	must(t, err)
-	file, err := io.ReadAll(r)
-	dir := t.TempDir()
-	must(t, errors.Join(err, os.WriteFile(filepath.Join(dir, FileName), file, 0o600)))
-
-	s := mustOpen(t, dir, genesis)
+	s := mustOpen(t, holding(t, unpackFixture(t)), genesis)
 	txs, messages, err := readAll(s)
 	must(t, errors.Join(err, s.Scrub(t.Context())))
 	if txs != "ac" || len(messages) != 6 || s.State().Step() != 5 || s.Durable().Height != 2 || s.PeerSeed == [32]byte{} {
@@ -211,18 +220,15 @@ func TestOpenRefusesWhatIsNotItsOwn(t *testing.T) {
 }
 
 func TestDamageIsReportedAndNeverRead(t *testing.T) {
-	dir := filled(t)
-	path := filepath.Join(dir, FileName)
-	whole, err := os.ReadFile(path)
-	must(t, err)
-	s := mustOpen(t, dir, genesis)
+	whole := unpackFixture(t)
+	s := mustOpen(t, holding(t, whole), genesis)
 	_, want, err := readAll(s)
 	must(t, errors.Join(err, s.Close()))
 
 	var used []int
 	for at, b := range whole {
 		// Damage to one of the two header pages looks like a crash, after which bbolt takes the other.
-		if b != 0 && at >= 2*os.Getpagesize() {
+		if b != 0 && at >= 2*4096 {
 			used = append(used, at)
 		}
 	}
@@ -230,9 +236,7 @@ func TestDamageIsReportedAndNeverRead(t *testing.T) {
 	for range 300 {
 		file, at := bytes.Clone(whole), used[random.IntN(len(used))]
 		file[at] ^= 1 << random.IntN(8)
-		dir := t.TempDir()
-		must(t, os.WriteFile(filepath.Join(dir, FileName), file, 0o600))
-		s, err := Open(dir, genesis)
+		s, err := Open(holding(t, file), genesis)
 		if err == nil {
 			var txs string
 			var messages [][]byte
@@ -241,10 +245,10 @@ func TestDamageIsReportedAndNeverRead(t *testing.T) {
 			wrong := slices.ContainsFunc(messages, func(m []byte) bool {
 				return m != nil && !slices.ContainsFunc(want, func(w []byte) bool { return bytes.Equal(m, w) })
 			})
-			if err == nil && (!strings.HasPrefix("ac", txs) || wrong) {
+			if err == nil && (!slices.Contains([]string{"", "a", "ac"}, txs) || wrong) {
 				t.Fatalf("a flip at %d is read as %q and %x", at, txs, messages)
 			}
-			err = errors.Join(err, s.Scrub(t.Context()), s.Close())
+			err = errors.Join(err, s.Flush(), s.Close())
 		}
 		if errors.Is(err, ErrDamaged) {
 			reported++
@@ -255,4 +259,21 @@ func TestDamageIsReportedAndNeverRead(t *testing.T) {
 	if reported < 150 {
 		t.Errorf("only %d flips of 300 were reported", reported)
 	}
+}
+
+func TestScrubFindsDamageThatOpenDoesNotReach(t *testing.T) {
+	dir := t.TempDir()
+	s := mustOpen(t, dir, genesis)
+	for step, data := range [][]byte{make([]byte, 2*portion), nil, []byte("a mark")} {
+		_, err := s.Add(core.Record{Step: uint64(step)}, nil, data, true)
+		must(t, err)
+	}
+	must(t, errors.Join(s.Flush(), s.Scrub(t.Context()), s.Close()))
+	file, err := os.ReadFile(filepath.Join(dir, FileName))
+	must(t, err)
+	s = mustOpen(t, holding(t, bytes.ReplaceAll(file, []byte("a mark"), []byte("a dent"))), genesis)
+	if err := s.Scrub(t.Context()); !errors.Is(err, ErrDamaged) {
+		t.Errorf("got %v", err)
+	}
+	must(t, s.Close())
 }
