@@ -15,9 +15,9 @@ type Report struct {
 	// Doubtful is set if the node could not trust its delivery, and so committed nothing.
 	Doubtful bool
 
-	// Delivered and Filtered divide up the messages of the step before, and Coffer names the former.
+	// Delivered and Filtered divide up the messages of the step before. Coffer and FilteredIDs name them.
 	Delivered, Filtered core.Tally
-	Coffer              []core.ID
+	Coffer, FilteredIDs []core.ID
 	// Late counts the messages that came too late during the step before, and Verifying is the time
 	// that all proofs took to verify then, summed over threads.
 	Late      core.Tally

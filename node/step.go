@@ -1,9 +1,11 @@
 package node
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -154,6 +156,9 @@ func (s *stepper) step(ctx context.Context, t tick, r *Report) error {
 	s.store.SetState(s.core.State())
 	s.saveSoon()
 	r.Delivered, r.Filtered, r.Coffer = out.Delivered, out.Filtered, out.Header.Coffer
+	if r.FilteredIDs, err = s.filteredIDs(out); err != nil {
+		return err
+	}
 	if len(out.MissingMessages)+len(out.MissingBlocks) > 0 && s.repairing.CompareAndSwap(false, true) {
 		s.tasks.Go(func() {
 			defer s.repairing.Store(false)
@@ -161,6 +166,20 @@ func (s *stepper) step(ctx context.Context, t tick, r *Report) error {
 		})
 	}
 	return s.send(ctx, out.Header, r)
+}
+
+func (s *stepper) filteredIDs(out core.Outcome) (ids []core.ID, err error) {
+	if out.Filtered.Messages == 0 || s.onStep == nil {
+		return nil, nil
+	}
+	records, err := s.view.Records(out.Header.Step - 1)
+	for _, r := range records {
+		_, delivered := slices.BinarySearchFunc(out.Header.Coffer, r.ID, func(a, b core.ID) int { return bytes.Compare(a[:], b[:]) })
+		if !delivered && !r.Late() {
+			ids = append(ids, r.ID)
+		}
+	}
+	return ids, err
 }
 
 func (s *stepper) coreStep(step uint64) (core.Outcome, error) {

@@ -86,7 +86,7 @@ type Hoard struct {
 	// Filtered counts those that every correct node held in time and filtered out, and Delivered those that any delivered.
 	Filtered  int `json:"filtered"`
 	Delivered int `json:"delivered"`
-	// PeakShare is the most of any step's weight that they made up.
+	// PeakShare is the most of any step's weight that the filtered ones made up.
 	PeakShare float64 `json:"peak_share"`
 }
 
@@ -194,7 +194,8 @@ func (r *run) measureBytes(s *Summary) {
 	var steps float64
 	for i := range r.Nodes {
 		first, last := 1, r.Steps-1-r.Steps%2
-		for ; last > first && r.reports[last][i].StoreBytes == 0; last -= 2 {
+		for last > first && r.reports[last][i].StoreBytes == 0 {
+			last -= 2
 		}
 		if from, to := r.reports[first][i], r.reports[last][i]; from.StoreBytes > 0 {
 			steps += float64(last - first)
@@ -207,25 +208,18 @@ func (r *run) measureBytes(s *Summary) {
 
 func (r *run) hoard() *Hoard {
 	h := &Hoard{Sent: len(r.hoarder.sent)}
-	byStep := map[uint64][]core.ID{}
+	perStep := map[uint64]int{}
 	for id, step := range r.hoarder.sent {
-		byStep[step] = append(byStep[step], id)
-	}
-	for step, ids := range byStep {
-		reports, filtered := r.reports[step+1], len(ids)
-		for _, id := range ids {
-			if deliveries(reports, id) > 0 {
-				h.Delivered++
-			}
+		reports := r.reports[step+1]
+		if deliveries(reports, id) > 0 {
+			h.Delivered++
 		}
-		// Hoarded messages are told from other filtered ones by their weight, which is known.
-		for _, report := range reports {
-			filtered = min(filtered, report.Filtered.Messages, int(report.Filtered.Weight/r.weight))
-			if total := report.Delivered.Weight + report.Filtered.Weight; total > 0 {
-				h.PeakShare = max(h.PeakShare, float64(min(uint64(len(ids))*r.weight, report.Filtered.Weight))/float64(total))
-			}
+		if slices.ContainsFunc(reports, func(report node.Report) bool { return !slices.Contains(report.FilteredIDs, id) }) {
+			continue
 		}
-		h.Filtered += filtered
+		h.Filtered++
+		perStep[step]++
+		h.PeakShare = max(h.PeakShare, float64(perStep[step])*float64(r.weight)/float64(reports[0].Delivered.Weight+reports[0].Filtered.Weight))
 	}
 	return h
 }

@@ -21,7 +21,7 @@ const (
 	faultRate, faultBurst = 16, 1024
 	invalidCost           = 16
 	banTime               = time.Minute
-	// A peer that failed a request is passed over for this long, if there are others.
+	// A peer that failed a request is asked last for this long.
 	benchTime = time.Minute
 
 	// Transactions are limited in bytes a second, and each counts as at least leastTxCost.
@@ -149,36 +149,29 @@ func (n *Network) Peers() (count int, since time.Time) {
 }
 
 // Sources picks up to limit peers to fetch from. Given peers come first, since anyone can dial in
-// under many names. Peers that lately failed a request are left out, unless all of their kind have.
+// under many names. Peers that lately failed a request come later but are still asked: they may
+// have been slow, and the others may lie by silence.
 func (n *Network) Sources(limit int) []Peer {
 	r := n.roster
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	var given, others, benchedGiven, benchedOthers []Peer
+	var ranks [4][]Peer
 	for id, s := range r.peers {
-		_, isGiven := r.given[id]
-		switch benched := time.Now().Before(s.benchedUntil); {
-		case !s.joined || s.banned():
-		case isGiven && benched:
-			benchedGiven = append(benchedGiven, id)
-		case isGiven:
-			given = append(given, id)
-		case benched:
-			benchedOthers = append(benchedOthers, id)
-		default:
-			others = append(others, id)
+		rank := 0
+		if _, given := r.given[id]; !given {
+			rank += 2
+		}
+		if time.Now().Before(s.benchedUntil) {
+			rank++
+		}
+		if s.joined && !s.banned() {
+			ranks[rank] = append(ranks[rank], id)
 		}
 	}
-	if len(given) == 0 {
-		given = benchedGiven
-	}
-	if len(given)+len(others) == 0 {
-		others = benchedOthers
-	}
-	for _, ids := range [][]Peer{given, others} {
+	for _, ids := range ranks {
 		rand.Shuffle(len(ids), func(i, j int) { ids[i], ids[j] = ids[j], ids[i] })
 	}
-	all := slices.Concat(given, others)
+	all := slices.Concat(ranks[:]...)
 	return all[:min(len(all), limit)]
 }
 
