@@ -1,6 +1,6 @@
 module github.com/sievebench/sievebench/bench/peers
 
-go 1.26.8
+go 1.26.6
 
 require (
 	github.com/minio/sha256-simd v1.0.1

@@ -22,7 +22,7 @@ import (
 )
 
 const (
-	weight = 1 << 25
+	weight = 1 << 26
 	paths  = 507
 )
 

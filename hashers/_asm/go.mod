@@ -1,6 +1,6 @@
 module github.com/sievebench/sievebench/hashers/_asm
 
-go 1.26.8
+go 1.26.6
 
 require github.com/mmcloughlin/avo v0.6.0
 
