@@ -81,10 +81,7 @@ func benchCommand(c *console) *cobra.Command {
 		if run.Profile != nil {
 			run.Profile.Command = run.Command
 		}
-		if *out != "" {
-			err = errors.Join(err, results.Write(*out, run))
-		}
-		return errors.Join(err, show(run))
+		return errors.Join(err, saveAndShow(c, *out, run, show))
 	}
 	return cmd
 }

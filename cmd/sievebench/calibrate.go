@@ -63,16 +63,20 @@ much faster an adversary effectively is. It takes about 40 seconds, on every cor
 			return c.noWeight(err)
 		}
 		profile.Command = commandLine(cmd)
-		// The answer is shown even if it cannot be saved.
-		if *out != "" {
-			err = results.Write(*out, profile)
-		}
-		if c.json {
-			return errors.Join(err, printJSON(c, profile))
-		}
-		return errors.Join(err, c.showProfile(profile))
+		return saveAndShow(c, *out, profile, c.showProfile)
 	}
 	return cmd
+}
+
+// saveAndShow shows the answer even if it cannot be saved. An empty path saves nothing.
+func saveAndShow[Document *results.Profile | *results.Plan | *results.Run](c *console, path string, d Document, show func(Document) error) (err error) {
+	if path != "" {
+		err = results.Write(path, d)
+	}
+	if c.json {
+		return errors.Join(err, printJSON(c, d))
+	}
+	return errors.Join(err, show(d))
 }
 
 // noWeight reports that no weight fits as the answer that it is. It passes other errors on.

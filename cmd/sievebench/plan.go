@@ -67,13 +67,7 @@ many nodes like each profile's host. Without --step, it also finds the shortest 
 			return c.noWeight(err)
 		}
 		plan.Command = commandLine(cmd, "PROFILE...")
-		if *out != "" {
-			err = results.Write(*out, plan)
-		}
-		if c.json {
-			return errors.Join(err, printJSON(c, plan))
-		}
-		return errors.Join(err, c.showPlan(plan))
+		return saveAndShow(c, *out, plan, c.showPlan)
 	}
 	return cmd
 }
