@@ -139,6 +139,25 @@ func TestEndedNetworkIsCarriedOn(t *testing.T) {
 	}
 }
 
+func TestEndedNetworkWithPeersSaysSoAndKeepsItsChain(t *testing.T) {
+	c := newLightCluster(t, 2)
+	c.agree()
+	shown := c.nodes[0].chain()
+	for _, p := range c.nodes {
+		p.kill()
+	}
+	time.Sleep(2 * testStep)
+	for _, p := range c.nodes {
+		p.start()
+	}
+	for _, p := range c.nodes {
+		p.awaitLog("the network has ended(?s:.*)msg=stalled")
+	}
+	if s := c.nodes[0].status(); s.State != "stalled" || s.Weight != 0 || s.Height < uint64(len(shown)) || !sameStart(c.nodes[0].chain(), shown) {
+		t.Errorf("after %d blocks, the status is %+v", len(shown), s)
+	}
+}
+
 func TestFaultsStopANodeWithTheCause(t *testing.T) {
 	c := newLightCluster(t, 1)
 	first := c.nodes[0]

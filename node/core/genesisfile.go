@@ -9,6 +9,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/sievebench/sievebench/hashers"
@@ -84,8 +85,13 @@ func (g *Genesis) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
+// parseTime takes a space for the T and an offset with no colon too, as other tools write them. It needs a zone.
 func parseTime(s string) (time.Time, error) {
+	s = strings.Replace(s, " ", "T", 1)
 	t, err := time.Parse(time.RFC3339Nano, s)
+	if err != nil {
+		t, err = time.Parse("2006-01-02T15:04:05Z0700", s)
+	}
 	return t.UTC(), err
 }
 
