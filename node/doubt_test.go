@@ -59,8 +59,8 @@ func TestHeavyLateMessageRaisesDoubtAndALightOneDoesNot(t *testing.T) {
 	})
 }
 
-// If nobody hears anybody for one step, each node delivers only its own message. Naming just that
-// one would start as many lines as there are nodes, and Sieve would filter them all out for good.
+// Under the strict cut-off such a step is empty at every node, or has only its own message. Either
+// would end the network, unless nodes in doubt build on what came late.
 func TestNetworkSurvivesAStepInWhichEveryMessageIsLate(t *testing.T) {
 	t.Parallel()
 	g := testGenesis(t, testStep, time.Second)
@@ -74,12 +74,11 @@ func TestNetworkSurvivesAStepInWhichEveryMessageIsLate(t *testing.T) {
 			}
 		}}, nodes...))
 	}
-	// From here on, all that arrives is stamped as of the next step.
 	await(t, "the step", func() bool { return nodes[0].currentStep() >= hiccup })
 	step := nodes[0].currentStep()
 	for _, n := range nodes {
 		await(t, "its delivery", func() bool { return n.inbox.begun.Load() >= step })
-		n.inbox.begun.Store(step + 1)
+		n.inbox.begun.Store(step + 1) // all that arrives from now on counts as late
 	}
 	agree(t, nodes...)
 	agree(t, nodes...)

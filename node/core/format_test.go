@@ -101,7 +101,7 @@ func TestGenesisRefusals(t *testing.T) {
 		{": 8", ": 8.5", "whole number"}, {": 8", ": -8", "whole number"}, {": 8", `: "8"`, "whole number"},
 		{": 8", ": 0", "paths is 0"}, {"5e1f", "5e", "64 hexadecimal"}, {"sha256", "md5", `hash is "md5"`},
 		{`"10s"`, "10", "a string"}, {"10s", "ten", "a duration"}, {"10s", "25h", "step is 25h"}, {"9s", "10s", "send_at is"},
-		{"T15", " 15", "a time like"}, {"05.25Z", "05.2501Z", "milliseconds"}, {"2030", "1970", "year 1970"},
+		{"05.25Z", "05.25", "a time like"}, {"05.25Z", "05.2501Z", "milliseconds"}, {"2030", "1970", "year 1970"},
 		{": 16", ": 7", "min_weight is 7"}, {"1000000", "15", "max_weight is 15"}, {"1000000", "2e12", "max_weight is"},
 		{"1024", "1023", "block_size is"}, {": 12", ": 0", "base must"}, {`"height"`, `"tall"`, `base has no "height"`},
 	} {
