@@ -203,14 +203,12 @@ func TestMissingMessagesAndBlocksAreFetched(t *testing.T) {
 }
 
 func FuzzGossip(f *testing.F) {
-	n := idle(f)
-	f.Add(proved(f, n.genesis, core.Header{Proposal: &mmr.Block{Txs: [][]byte{{1}}}}).Encode(), true)
-	f.Add(proved(f, n.genesis, core.Header{Step: 1, Coffer: []core.ID{{1}}}).Encode(), true)
-	f.Fuzz(func(t *testing.T, data []byte, ofThisNetwork bool) {
-		if network := n.genesis.ID(); ofThisNetwork && len(data) > 0 { // each worker has a genesis of its own
-			data = bytes.Clone(data)
-			copy(data[1:], network[:])
-		}
+	g := testGenesis(f, time.Hour, 0)
+	g.Random, g.Start = [32]byte{1}, time.Date(2199, 1, 1, 0, 0, 0, 0, time.UTC) // the same in every worker
+	n := launch(f, Config{Genesis: g})
+	f.Add(proved(f, n.genesis, core.Header{Proposal: &mmr.Block{Txs: [][]byte{{1}}}}).Encode())
+	f.Add(proved(f, n.genesis, core.Header{Step: 1, Coffer: []core.ID{{1}}}).Encode())
+	f.Fuzz(func(t *testing.T, data []byte) {
 		if (peerFacing{n}).Message(data) != gossip.Relay {
 			return
 		}
