@@ -116,7 +116,13 @@ func BenchmarkWholeProof(b *testing.B) {
 
 func BenchmarkTwoThreads(b *testing.B) {
 	eachHash(b, func(b *testing.B, backend *hashers.Backend) {
-		against(b, wholeProof(b, backend, 2), wholeProof(b, backend, 1))
+		// Two bare kernels share nothing, so they show what the processor allows.
+		kernels := subject{"two-kernels", func() int {
+			other := make(chan int)
+			go func() { other <- backend.RunKernel(weight) }()
+			return backend.RunKernel(weight) + <-other
+		}}
+		against(b, wholeProof(b, backend, 2), wholeProof(b, backend, 1), kernels)
 	})
 }
 
