@@ -55,7 +55,7 @@ func (r *runner) weightsWithin(ctx context.Context, from int, seconds float64) (
 	return weights, err
 }
 
-// weightsSuite shows that time grows with the weight, and memory does not.
+// weightsSuite shows how time and memory grow with the weight.
 func (r *runner) weightsSuite(ctx context.Context) error {
 	weights, err := r.weightsWithin(ctx, 14, size(r, 0.2, 3.0))
 	if err != nil {

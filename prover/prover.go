@@ -1,4 +1,4 @@
-// Package prover makes DPoW proofs, on every core and in flat memory.
+// Package prover makes DPoW proofs, on every core and in bounded memory.
 package prover
 
 import (

@@ -96,7 +96,7 @@ func TestProgressRisesToTheWeight(t *testing.T) {
 	}
 }
 
-func TestCancellingStopsAHeavyProofInFlatMemory(t *testing.T) {
+func TestCancellingStopsAHeavyProofInLittleMemory(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	var before, after runtime.MemStats

@@ -39,12 +39,13 @@ func layOutX(axis *plot.Axis, xs []float64, logarithmic bool) {
 	var ticks plot.ConstantTicks
 	previous := math.Inf(-1)
 	for _, x := range xs {
-		// Labels that would touch are left out.
-		if at := axis.Norm(x); at-previous >= 0.8/mostTicks {
-			label := units.Number(x)
-			if x >= 1e4 {
-				label = units.SI(x, "")
-			}
+		label := units.Number(x)
+		if x >= 1e4 {
+			label = units.SI(x, "")
+		}
+		// Labels that would crowd are left out.
+		const axisShareOfACharacter = 0.023
+		if at := axis.Norm(x); at-previous >= axisShareOfACharacter*float64(len(label)+1) {
 			ticks, previous = append(ticks, plot.Tick{Value: x, Label: label}), at
 		}
 	}

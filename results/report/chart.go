@@ -72,6 +72,8 @@ func (c chart) table() (header []string, rows [][]string) {
 			name, interval := p.label, ""
 			if c.xLabel != "" {
 				name = fmt.Sprintf("%s, at %s", s.name, units.Number(p.x))
+			} else if len(c.series) > 1 && s.name != string(p.basis) {
+				name = s.name + ": " + p.label
 			}
 			if p.basis == results.Measured || p.low < p.high {
 				interval = c.unit.Format(p.low) + " to " + c.unit.Format(p.high)

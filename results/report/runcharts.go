@@ -29,7 +29,7 @@ var runChartList = []runChart{
 	{"weights", "weight", []string{"time"}, chart{slug: "proving-time", title: "Time to prove", xLabel: "weight w (leaves)", yLabel: "time", logX: true, logY: true,
 		caption: "One proof on all cores, from a cold start." + whiskers}},
 	{"weights", "weight", []string{"allocated"}, chart{slug: "proving-memory", title: "Memory to prove", xLabel: "weight w (leaves)", yLabel: "bytes allocated", logX: true,
-		caption: "All that one proof allocates, which bounds its peak." + whiskers}},
+		caption: "All that one proof allocates, which bounds its peak. Its stored rows grow with √w, up to 32 MiB." + whiskers}},
 	{"verify", "paths", []string{"time"}, chart{slug: "verify-paths", title: "Time to verify, against k", xLabel: "paths k", yLabel: "time for one proof", logX: true, logY: true,
 		caption: "On one thread, at a fixed weight." + whiskers}},
 	{"verify", "weight", []string{"time"}, chart{slug: "verify-weight", title: "Time to verify, against w", xLabel: "weight w (leaves)", yLabel: "time for one proof", logX: true,
