@@ -32,6 +32,7 @@ func (r *runner) backendsSuite(ctx context.Context) error {
 
 func (r *runner) compareBackends(ctx context.Context, hash hashers.Hash, withLimit bool) error {
 	var kernels, proofs, limit []subject
+	var jobs []job
 	for _, b := range r.backends {
 		if b.Hash() != hash {
 			continue
@@ -40,8 +41,15 @@ func (r *runner) compareBackends(ctx context.Context, hash hashers.Hash, withLim
 			r.out.Warnings = append(r.out.Warnings, fmt.Sprintf("%s was left out: %v.", b.Name(), err))
 		} else if err == nil {
 			kernels = append(kernels, subject{kernelRate.of(b.Name()), r.rate(bareKernel(b))})
-			proofs = append(proofs, subject{proofRate.of(b.Name()), r.rate(wholeProofs(ctx, b, 1))})
+			jobs = append(jobs, wholeProofs(ctx, b, 1))
 		}
+	}
+	samplers, err := r.fairRates(jobs)
+	if err != nil {
+		return err
+	}
+	for i, sample := range samplers {
+		proofs = append(proofs, subject{proofRate.of(kernels[i].figure.Series), sample})
 	}
 	if withLimit {
 		limit = []subject{{vectorLimit.of(string(hash)), r.rate(func(calls float64) (float64, error) {

@@ -4,6 +4,8 @@ import (
 	"context"
 	"crypto/rand"
 	"runtime"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/sievebench/sievebench/dpow"
@@ -21,19 +23,61 @@ func (r *runner) rate(run job) func() (float64, error) { return r.rateOver(r.sec
 
 // rateOver's first sample finds an amount of work that takes about that long.
 func (r *runner) rateOver(seconds float64, run job) func() (float64, error) {
-	amount, sized := 1.0, false
+	sized := sync.OnceValues(func() (float64, error) { return r.amountFor(seconds, run) })
 	return func() (float64, error) {
-		for {
-			start := r.now()
-			done, err := run(amount)
-			took := r.now().Sub(start).Seconds()
-			if err != nil || sized && took > 0 {
-				return done / took, err
-			}
-			sized = took > seconds/4
-			amount = done * min(seconds/took, 16)
+		amount, err := sized()
+		if err != nil {
+			return 0, err
+		}
+		return r.rateAt(amount, run)
+	}
+}
+
+func (r *runner) rateAt(amount float64, run job) (float64, error) {
+	start := r.now()
+	done, err := run(amount)
+	return done / r.since(start), err
+}
+
+// since never returns 0, which a coarse clock would for light work.
+func (r *runner) since(start time.Time) float64 {
+	return max(r.now().Sub(start), time.Microsecond).Seconds()
+}
+
+// amountFor ends on a try of nearly the full length, since a light proof is a poor guide to a heavy one.
+func (r *runner) amountFor(seconds float64, run job) (float64, error) {
+	for amount := 1.0; ; {
+		start := r.now()
+		done, err := run(amount)
+		took := r.since(start)
+		if amount = done * min(seconds/took, 16); err != nil || took > seconds*2/3 {
+			return amount, err
 		}
 	}
+}
+
+// fairRates samples jobs that are to be ranked. A heavier proof is a little faster for each call,
+// so jobs that are close enough in speed for that to matter all get the same amount.
+func (r *runner) fairRates(jobs []job) ([]func() (float64, error), error) {
+	const closeFactor = 2
+	amounts := make([]float64, len(jobs))
+	for i, run := range jobs {
+		var err error
+		if amounts[i], err = r.amountFor(r.seconds, run); err != nil {
+			return nil, err
+		}
+	}
+	ascending := slices.Sorted(slices.Values(amounts))
+	samplers := make([]func() (float64, error), len(jobs))
+	for i, amount := range amounts {
+		for _, other := range ascending {
+			if other > amount && other < closeFactor*amount {
+				amount = other
+			}
+		}
+		samplers[i] = func() (float64, error) { return r.rateAt(amount, jobs[i]) }
+	}
+	return samplers, nil
 }
 
 // duration samples the mean time of one call of run, repeating it if it is short.
@@ -68,10 +112,10 @@ func (r *runner) measureFromCold(ctx context.Context, tasks []task, bytes kind) 
 			runtime.ReadMemStats(&before)
 			start := r.now()
 			err := t.run()
-			took := max(r.now().Sub(start), time.Microsecond) // some clocks are too coarse for a light task
+			took := r.since(start)
 			runtime.ReadMemStats(&after)
 			allocated[i] = append(allocated[i], float64(after.TotalAlloc-before.TotalAlloc))
-			return took.Seconds(), err
+			return took, err
 		}})
 	}
 	times, err = r.measure(ctx, subjects)
