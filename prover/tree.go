@@ -19,10 +19,10 @@ const (
 )
 
 // floorLevel is the lowest row to store. Opening rebuilds a subtree for each path, while each stored
-// subtree costs a few calls' time. Subtrees of about √(4w/k) leaves make the sum of the two least.
+// subtree costs a few calls' time. Subtrees of about √(6w/k) leaves make the sum of the two least.
 func floorLevel(p dpow.Params) int {
 	const leastPaths = 256 // so that few paths do not mean too few subtrees to share out
-	balanced := bits.Len64(4*p.Weight/uint64(max(p.Paths, leastPaths))) / 2
+	balanced := bits.Len64(6*p.Weight/uint64(max(p.Paths, leastPaths))) / 2
 	return max(balanced, bits.Len64((p.Weight-1)/maxSubtrees))
 }
 
