@@ -9,6 +9,7 @@ import (
 
 	"github.com/sievebench/sievebench/calibrate"
 	"github.com/sievebench/sievebench/hashers"
+	"github.com/sievebench/sievebench/internal/budget"
 	"github.com/sievebench/sievebench/internal/units"
 	"github.com/sievebench/sievebench/node/core"
 	"github.com/sievebench/sievebench/prover"
@@ -68,7 +69,7 @@ func checkHost(p *results.Profile) error {
 // weightFor sizes a weight from a measured rate and the window of the genesis, which may not be the profile's.
 func weightFor(g core.Genesis, p *results.Profile, most uint64) (uint64, error) {
 	window := g.SendAt.Seconds() - p.Reserve.Protocol
-	weight := uint64(max(0, min((p.Rate.Safe*window-float64(g.Paths))/2, float64(min(most, g.MaxWeight)))))
+	weight := budget.Weight(p.Rate.Safe, window, g.Paths, min(most, g.MaxWeight))
 	if weight < g.MinWeight {
 		return 0, fmt.Errorf("%w: this host is good for a weight of %s in a step of this genesis, whose least weight is %s: calibrate for its step, or use a faster host",
 			calibrate.ErrNoWeight, units.Count(weight), units.Count(g.MinWeight))

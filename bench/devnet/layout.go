@@ -76,7 +76,7 @@ func design(ctx context.Context, c Config) (l layout, err error) {
 	}
 	g := &l.genesis
 	l.window = g.SendAt.Seconds() - p.Reserve.Protocol
-	l.weight = uint64(max(0, min((share.SafeRate*l.window-float64(g.Paths))/2, float64(g.MaxWeight))))
+	l.weight = budget.Weight(share.SafeRate, l.window, g.Paths, g.MaxWeight)
 	if l.weight < uint64(g.Paths) {
 		return l, fmt.Errorf("%w: a window of %s is too short for %s on this host", calibrate.ErrNoWeight, units.Seconds(l.window), units.Plural(sharers, "node"))
 	}

@@ -56,6 +56,11 @@ type Outcome struct {
 // Calls returns the calls of a faithful proof.
 func Calls(weight uint64, paths int) float64 { return 2*float64(weight) + float64(paths) }
 
+// Weight returns P(n): the heaviest proof, up to most, that a rate makes within a window. It may be under k, or 0.
+func Weight(rate, window float64, paths int, most uint64) uint64 {
+	return uint64(max(0, min((rate*window-float64(paths))/2, float64(most))))
+}
+
 // Duplication returns how many copies of each message a node receives.
 func Duplication(nodes int) float64 { return float64(min(nodes-1, meshDegree)) }
 
@@ -67,9 +72,9 @@ func Size(s results.Settings, hosts []Host) (o Outcome, fits bool) {
 	weights := func(window float64) (all []uint64, fit bool) {
 		all, fit = o.Weights[:0], window >= leastWindow*s.StepSeconds
 		for _, h := range hosts {
-			weight := math.Floor((h.SafeRate*window - float64(o.Paths)) / 2)
-			fit = fit && weight >= float64(o.Paths)
-			all = append(all, uint64(min(max(weight, float64(o.Paths)), float64(s.MaxWeight))))
+			weight := Weight(h.SafeRate, window, o.Paths, s.MaxWeight)
+			fit = fit && weight >= uint64(o.Paths)
+			all = append(all, max(weight, uint64(o.Paths)))
 		}
 		return all, fit
 	}
