@@ -24,6 +24,9 @@ type kernels struct {
 	rowKernels
 	climb *climbKernels
 	limit limit
+	// wide, if there is one, is a second set. It serves on a host where it is over neededLead times as fast.
+	wide       *kernels
+	neededLead float64
 }
 
 // levels holds each level padded with zeros, as kernels load it.
@@ -43,7 +46,17 @@ type scratch struct {
 
 var scratchPool = sync.Pool{New: func() any { return new(scratch) }}
 
-func (k kernels) backend(name string, hash Hash) *Backend {
+// backend races the two sets, where there are two, as part of its first check.
+func (k kernels) backend(name string, hash Hash, now clock) *Backend {
+	b := k.alone(name, hash)
+	if k.wide != nil {
+		b.check = sync.OnceValue(func() error { return b.chooseSet(k.wide.alone(name, hash), k.neededLead, now) })
+	}
+	return b
+}
+
+// alone returns a backend with this set only.
+func (k kernels) alone(name string, hash Hash) *Backend {
 	b := New(name, hash, k.calls)
 	b.rows, b.climb, b.limit = &k.rowKernels, k.climb, k.limit
 	return b

@@ -19,7 +19,9 @@ type Backend struct {
 	rows  *rowKernels // nil unless it can build a subtree in each lane
 	climb *climbKernels
 	limit limit
+	// check may replace batch and rows, and sets race. So nothing reads those before it.
 	check func() error
+	race  *SetRace
 }
 
 // New wraps an implementation of the caller's own. Like the built-in ones, it must pass the

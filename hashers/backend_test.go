@@ -21,11 +21,13 @@ func eachBackend(t *testing.T, test func(t *testing.T, b *Backend)) {
 			test(t, b)
 		})
 	}
-	others := otherTunings()
 	for _, b := range Backends() {
-		run(b.Name(), b)
-		if other := others[b]; other != nil {
-			run("other/"+b.Name(), other)
+		// Both sets are tested, whichever would win here.
+		if k := assembly[b.name]; k.supported && k.wide != nil {
+			run(b.name+"/narrow", k.alone(b.name, b.hash))
+			run(b.name+"/wide", k.wide.alone(b.name, b.hash))
+		} else {
+			run(b.name, b)
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"runtime"
+	"time"
 
 	minio "github.com/minio/sha256-simd"
 	"github.com/zeebo/blake3"
@@ -45,7 +46,7 @@ func inAssembly(name string, hash Hash, arch string) *Backend {
 	case !k.supported:
 		reason = "needs " + k.needs + ", which this processor or system lacks"
 	default:
-		return k.backend(name, hash)
+		return k.backend(name, hash, time.Now)
 	}
 	return &Backend{name: name, hash: hash, check: func() error { return errors.New(reason) }}
 }

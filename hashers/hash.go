@@ -6,7 +6,7 @@
 // chosen at run time by what the processor has; the build tag purego leaves them out.
 package hashers
 
-//go:generate go -C _asm run . -out ../kernels_amd64.s -stubs ../kernels_amd64.go -pkg hashers
+//go:generate go -C _asm run .
 
 import (
 	"bytes"

@@ -53,31 +53,31 @@ func sha256BatchAVX512(out *byte, in *byte, seeds *byte, level *byte, groups int
 func blake3BatchAVX512(out *byte, in *byte, seeds *byte, level *byte, groups int, seedStep int)
 
 //go:noescape
-func sha256LeavesAVX2Zen5(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
+func sha256LeavesAVX2Wide(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
 
 //go:noescape
-func sha256ParentsAVX2Zen5(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
+func sha256ParentsAVX2Wide(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
 
 //go:noescape
-func sha256BatchAVX2Zen5(out *byte, in *byte, seeds *byte, level *byte, groups int, seedStep int)
+func sha256BatchAVX2Wide(out *byte, in *byte, seeds *byte, level *byte, groups int, seedStep int)
 
 //go:noescape
-func blake3LeavesAVX2Zen5(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
+func blake3LeavesAVX2Wide(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
 
 //go:noescape
-func blake3ParentsAVX2Zen5(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
+func blake3ParentsAVX2Wide(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
 
 //go:noescape
-func blake3BatchAVX2Zen5(out *byte, in *byte, seeds *byte, level *byte, groups int, seedStep int)
+func blake3BatchAVX2Wide(out *byte, in *byte, seeds *byte, level *byte, groups int, seedStep int)
 
 //go:noescape
-func sha256LeavesSHANIZen5(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
+func sha256LeavesSHANIWide(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
 
 //go:noescape
-func sha256ParentsSHANIZen5(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
+func sha256ParentsSHANIWide(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
 
 //go:noescape
-func sha256BatchSHANIZen5(out *byte, in *byte, seeds *byte, level *byte, groups int, seedStep int)
+func sha256BatchSHANIWide(out *byte, in *byte, seeds *byte, level *byte, groups int, seedStep int)
 
 //go:noescape
 func sha256LeavesAVX2(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)

@@ -34909,9 +34909,9 @@ next16:
 	VZEROUPPER
 	RET
 
-// func sha256LeavesAVX2Zen5(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
+// func sha256LeavesAVX2Wide(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
 // Requires: AVX, AVX2
-TEXT ·sha256LeavesAVX2Zen5(SB), $5088-44
+TEXT ·sha256LeavesAVX2Wide(SB), $5088-44
 	MOVQ         out+0(FP), DI
 	MOVQ         in+8(FP), SI
 	MOVQ         seeds+16(FP), DX
@@ -38440,9 +38440,9 @@ next30:
 	VZEROUPPER
 	RET
 
-// func sha256ParentsAVX2Zen5(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
+// func sha256ParentsAVX2Wide(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
 // Requires: AVX, AVX2
-TEXT ·sha256ParentsAVX2Zen5(SB), $4768-44
+TEXT ·sha256ParentsAVX2Wide(SB), $4768-44
 	MOVQ         out+0(FP), DI
 	MOVQ         in+8(FP), SI
 	MOVQ         seeds+16(FP), DX
@@ -42151,9 +42151,9 @@ next31:
 	VZEROUPPER
 	RET
 
-// func sha256BatchAVX2Zen5(out *byte, in *byte, seeds *byte, level *byte, groups int, seedStep int)
+// func sha256BatchAVX2Wide(out *byte, in *byte, seeds *byte, level *byte, groups int, seedStep int)
 // Requires: AVX, AVX2
-TEXT ·sha256BatchAVX2Zen5(SB), $4928-48
+TEXT ·sha256BatchAVX2Wide(SB), $4928-48
 	MOVQ         out+0(FP), DI
 	MOVQ         in+8(FP), SI
 	MOVQ         seeds+16(FP), DX
@@ -46045,9 +46045,9 @@ next33:
 	VZEROUPPER
 	RET
 
-// func blake3LeavesAVX2Zen5(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
+// func blake3LeavesAVX2Wide(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
 // Requires: AVX, AVX2
-TEXT ·blake3LeavesAVX2Zen5(SB), $1376-44
+TEXT ·blake3LeavesAVX2Wide(SB), $1376-44
 	MOVQ         out+0(FP), DI
 	MOVQ         in+8(FP), SI
 	MOVQ         seeds+16(FP), DX
@@ -48477,9 +48477,9 @@ next18:
 	VZEROUPPER
 	RET
 
-// func blake3ParentsAVX2Zen5(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
+// func blake3ParentsAVX2Wide(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
 // Requires: AVX, AVX2
-TEXT ·blake3ParentsAVX2Zen5(SB), $1280-44
+TEXT ·blake3ParentsAVX2Wide(SB), $1280-44
 	MOVQ         out+0(FP), DI
 	MOVQ         in+8(FP), SI
 	MOVQ         seeds+16(FP), DX
@@ -51159,9 +51159,9 @@ next20:
 	VZEROUPPER
 	RET
 
-// func blake3BatchAVX2Zen5(out *byte, in *byte, seeds *byte, level *byte, groups int, seedStep int)
+// func blake3BatchAVX2Wide(out *byte, in *byte, seeds *byte, level *byte, groups int, seedStep int)
 // Requires: AVX, AVX2
-TEXT ·blake3BatchAVX2Zen5(SB), $1888-48
+TEXT ·blake3BatchAVX2Wide(SB), $1888-48
 	MOVQ         out+0(FP), DI
 	MOVQ         in+8(FP), SI
 	MOVQ         seeds+16(FP), DX
@@ -53953,9 +53953,9 @@ next21:
 	VZEROUPPER
 	RET
 
-// func sha256LeavesSHANIZen5(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
+// func sha256LeavesSHANIWide(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
 // Requires: SHA, SSE, SSE2, SSE4.1, SSSE3
-TEXT ·sha256LeavesSHANIZen5(SB), $448-44
+TEXT ·sha256LeavesSHANIWide(SB), $448-44
 	MOVQ       out+0(FP), DI
 	MOVQ       in+8(FP), SI
 	MOVQ       seeds+16(FP), DX
@@ -54898,9 +54898,9 @@ next4:
 	MOVL        AX, least+40(FP)
 	RET
 
-// func sha256ParentsSHANIZen5(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
+// func sha256ParentsSHANIWide(out *byte, in *byte, seeds *byte, level *byte, groups int) (least uint32)
 // Requires: SHA, SSE, SSE2, SSE4.1, SSSE3
-TEXT ·sha256ParentsSHANIZen5(SB), $432-44
+TEXT ·sha256ParentsSHANIWide(SB), $432-44
 	MOVQ       out+0(FP), DI
 	MOVQ       in+8(FP), SI
 	MOVQ       seeds+16(FP), DX
@@ -55843,9 +55843,9 @@ next4:
 	MOVL        AX, least+40(FP)
 	RET
 
-// func sha256BatchSHANIZen5(out *byte, in *byte, seeds *byte, level *byte, groups int, seedStep int)
+// func sha256BatchSHANIWide(out *byte, in *byte, seeds *byte, level *byte, groups int, seedStep int)
 // Requires: SHA, SSE, SSE2, SSSE3
-TEXT ·sha256BatchSHANIZen5(SB), $368-48
+TEXT ·sha256BatchSHANIWide(SB), $368-48
 	MOVQ   out+0(FP), DI
 	MOVQ   in+8(FP), SI
 	MOVQ   seeds+16(FP), DX

@@ -1,15 +1,13 @@
 package hashers
 
 import (
-	"context"
 	"fmt"
-	"slices"
 	"sync"
 	"time"
 )
 
 // Fastest returns the available backend of a hash function that builds subtrees fastest.
-// The first use measures for some milliseconds, in interleaved rounds.
+// The first use measures for a few milliseconds, in interleaved rounds.
 func Fastest(hash Hash) (*Backend, error) {
 	if _, err := ParseHash(string(hash)); err != nil {
 		return nil, err
@@ -21,32 +19,9 @@ func Fastest(hash Hash) (*Backend, error) {
 }
 
 var fastest = map[Hash]func() *Backend{
-	SHA256: sync.OnceValue(func() *Backend { return race(Available(SHA256)) }),
-	BLAKE3: sync.OnceValue(func() *Backend { return race(Available(BLAKE3)) }),
+	SHA256: sync.OnceValue(func() *Backend { return fastestOf(Available(SHA256), time.Now) }),
+	BLAKE3: sync.OnceValue(func() *Backend { return fastestOf(Available(BLAKE3), time.Now) }),
 }
-
-// race goes by each backend's best round, since noise only ever slows one down.
-func race(backends []*Backend) (winner *Backend) {
-	const rounds, height = 5, 5
-	var out [commonLanes]Node
-	var indices [commonLanes]uint64
-	forests := make([]*Forest, len(backends))
-	for i, b := range backends {
-		forests[i] = b.NewForest(Node{})
-	}
-	var best time.Duration
-	for _, f := range slices.Repeat(forests, rounds) {
-		start := time.Now()
-		err := f.Roots(context.Background(), out[:], height, indices[:])
-		// Where the clock is too coarse to tell, a tie goes to the wider kernel.
-		if took := time.Since(start); err == nil && (winner == nil || took < best || took == best && f.backend.lanes() > winner.lanes()) {
-			winner, best = f.backend, took
-		}
-	}
-	return winner
-}
-
-func (b *Backend) lanes() int { return assembly[b.name].lanes }
 
 // RunKernel makes at least that many calls in the backend's innermost loop, on inputs that stay in
 // the cache, and returns how many it made. Timed, it is the bare rate that proving and verifying approach.

@@ -43,7 +43,7 @@ func (b climbBackend) pick(w words, index func(i uint32) uint32, first, second *
 }
 
 // drawsKernel writes the first 8 bytes of call(level, key, j). It reads each lane's j, which it counts up, and then the key.
-func (b climbBackend) drawsKernel() {
+func (b climbBackend) drawsKernel() draft {
 	w := newWords(b.x, b.streams)
 	var key []*value
 	for word := range 4 {
@@ -61,12 +61,12 @@ func (b climbBackend) drawsKernel() {
 			w.store(b.x, address{outPtr, (2*stream + int(half)) * b.x.width()}, pairs)
 		}
 	}
-	b.compile(kernel{name: "Draws", outStep: 8 * b.lanes()}, w)
+	return b.draft(kernel{name: "Draws", outStep: 8 * b.lanes()}, w)
 }
 
 // drawnKernel hashes the leaves with the given 64-bit indices.
-func (b climbBackend) drawnKernel() {
-	b.planeKernel(kernel{name: "Drawn", inStep: 8 * b.lanes()}, func(w words, stream int, salt []*value) []*value {
+func (b climbBackend) drawnKernel() draft {
+	return b.planeKernel(kernel{name: "Drawn", inStep: 8 * b.lanes()}, func(w words, stream int, salt []*value) []*value {
 		at := address{inPtr, 2 * stream * b.x.width()}
 		first, second := b.x.fetch(w.program, at), b.x.fetch(w.program, at.plus(b.x.width()))
 		low := b.pick(w, func(i uint32) uint32 { return 2 * i }, first, second)
@@ -77,8 +77,8 @@ func (b climbBackend) drawnKernel() {
 }
 
 // apartKernel takes paths up a row in which none meet, so that each takes the next sibling.
-func (b climbBackend) apartKernel() {
-	b.planeKernel(kernel{name: fmt.Sprint("Apart", b.lanes()), inStep: nodeBytes * b.lanes(), siblingBytes: nodeBytes * b.lanes()}, func(w words, stream int, salt []*value) []*value {
+func (b climbBackend) apartKernel() draft {
+	return b.planeKernel(kernel{name: fmt.Sprint("Apart", b.lanes()), inStep: nodeBytes * b.lanes(), siblingBytes: nodeBytes * b.lanes()}, func(w words, stream int, salt []*value) []*value {
 		p, x := w.program, b.x
 		w.at(inputBeat, inputSteps*stream, 0)
 		index := x.fetch(p, b.plane(guidePlane, stream))
@@ -93,9 +93,9 @@ func (b climbBackend) apartKernel() {
 }
 
 // plannedKernel takes paths up any row. The inputs of 16 parents are among the next 32 known nodes and 16 siblings.
-func (b climbBackend) plannedKernel() {
+func (b climbBackend) plannedKernel() draft {
 	k := kernel{name: fmt.Sprint("Planned", b.lanes()), inStep: 2 * nodeBytes * b.lanes(), siblingBytes: nodeBytes * b.lanes(), planned: b.streams}
-	b.planeKernel(k, func(w words, stream int, salt []*value) []*value {
+	return b.planeKernel(k, func(w words, stream int, salt []*value) []*value {
 		p, x, at := w.program, b.x, b.plane(guidePlane, stream)
 		subtract := func(a, b *value) *value { return x.binary(p, form{name: "sub"}, build.VPSUBD, a, b) }
 		w.at(inputBeat, inputSteps*stream, 0)
@@ -118,7 +118,7 @@ func (b climbBackend) topBit(w words, v *value) *value {
 	return b.x.immediate(w.program, "sar", build.VPSRAD, v, 31)
 }
 
-func (b climbBackend) planeKernel(k kernel, message func(w words, stream int, salt []*value) []*value) {
+func (b climbBackend) planeKernel(k kernel, message func(w words, stream int, salt []*value) []*value) draft {
 	w := newWords(b.x, b.streams)
 	salt := b.salt(w)
 	for stream := range b.streams {
@@ -128,7 +128,7 @@ func (b climbBackend) planeKernel(k kernel, message func(w words, stream int, sa
 		}
 	}
 	k.outStep = 4 * b.lanes()
-	b.compile(k, w)
+	return b.draft(k, w)
 }
 
 // children transposes 16 siblings, hands each lane the one at half its index, and has pair join it with the known nodes.

@@ -52,8 +52,19 @@ func (k kernel) signature() string {
 
 var leastSlot = address{spillPtr, 0}
 
-func compile(m machine, k kernel, p *program) {
-	setup, loop := p.schedule(timetables[k.name])
+// A draft is a kernel whose instructions have no order or registers yet. Compiling uses it up.
+type draft struct {
+	kernel
+	machine machine
+	program *program
+}
+
+// A recipe makes a fresh draft of one kernel.
+type recipe func() draft
+
+func (d draft) compile(t timetable) {
+	m, k := d.machine, d.kernel
+	setup, loop := d.program.schedule(t)
 	a := newAllocator(m, rehearse(m, setup, loop))
 	m.begin(k)
 	a.run(setup, loop)

@@ -23,15 +23,13 @@ type extensionBackend struct {
 	streams int
 }
 
-func (b extensionBackend) generate() {
-	b.leavesKernel()
-	b.parentsKernel()
-	b.batchKernel()
+func (b extensionBackend) recipes() []recipe {
+	return []recipe{b.leavesKernel, b.parentsKernel, b.batchKernel}
 }
 
 // leavesKernel reads each stream's index, and counts its low word up in place.
-func (b extensionBackend) leavesKernel() {
-	b.kernel(kernel{name: "Leaves", least: true}, func(p *program, stream int) []*value {
+func (b extensionBackend) leavesKernel() draft {
+	return b.kernel(kernel{name: "Leaves", least: true}, func(p *program, stream int) []*value {
 		counter := address{inPtr, stream * nodeBytes}
 		index := b.unit.fetch(p, counter, true)
 		first := b.unit.swapBytes(p, index)
@@ -40,15 +38,15 @@ func (b extensionBackend) leavesKernel() {
 	})
 }
 
-func (b extensionBackend) parentsKernel() {
-	b.kernel(kernel{name: "Parents", least: true, inStep: 2 * b.streams * nodeBytes}, func(p *program, stream int) []*value {
+func (b extensionBackend) parentsKernel() draft {
+	return b.kernel(kernel{name: "Parents", least: true, inStep: 2 * b.streams * nodeBytes}, func(p *program, stream int) []*value {
 		left := address{inPtr, stream * nodeBytes}
 		return []*value{b.unit.fetch(p, left, true), b.unit.fetch(p, left.plus(b.streams*nodeBytes), true), b.sharedSeed(p)}
 	})
 }
 
-func (b extensionBackend) batchKernel() {
-	b.kernel(kernel{name: "Batch", batch: true, inStep: 2 * b.streams * nodeBytes}, func(p *program, stream int) (m []*value) {
+func (b extensionBackend) batchKernel() draft {
+	return b.kernel(kernel{name: "Batch", batch: true, inStep: 2 * b.streams * nodeBytes}, func(p *program, stream int) (m []*value) {
 		for _, from := range []address{{inPtr, 2 * stream * nodeBytes}, {inPtr, (2*stream + 1) * nodeBytes}, {seedPtr, stream * nodeBytes}} {
 			m = append(m, b.unit.swapBytes(p, b.unit.fetch(p, from, true)))
 		}
@@ -60,8 +58,8 @@ func (b extensionBackend) sharedSeed(p *program) *value {
 	return p.once("seed", func() *value { return b.unit.swapBytes(p, b.unit.fetch(p, address{seedPtr, 0}, false)) })
 }
 
-// kernel emits a loop that hashes the first 12 words of each stream's message, and the level.
-func (b extensionBackend) kernel(k kernel, message func(p *program, stream int) []*value) {
+// kernel drafts a loop that hashes the first 12 words of each stream's message, and the level.
+func (b extensionBackend) kernel(k kernel, message func(p *program, stream int) []*value) draft {
 	p, unit := newProgram(b.streams), b.unit
 	tail := unit.add(p, unit.swapBytes(p, unit.fetch(p, address{levelPtr, 0}, false)), p.constant(sha256Padding, 0, 0, 8*callBytes))
 	var nodes []*value
@@ -78,7 +76,7 @@ func (b extensionBackend) kernel(k kernel, message func(p *program, stream int) 
 		keepLeast(p, unit, nodes)
 	}
 	k.name, k.outStep, k.wholeNodes = "sha256"+k.name+b.suffix, b.streams*nodeBytes, true
-	compile(unit, k, p)
+	return draft{k, unit, p}
 }
 
 // compress takes four rounds in a beat. Its steps are the sum with the constants, the two instructions

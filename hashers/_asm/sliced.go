@@ -24,19 +24,19 @@ type slicedBackend struct {
 	streams int
 }
 
-func (b slicedBackend) generate() {
-	b.generateRows()
-	b.batchKernel()
+func (b slicedBackend) recipes() []recipe {
+	return []recipe{b.leavesKernel, b.parentsKernel, b.batchKernel}
 }
 
-func (b slicedBackend) generateRows() {
-	b.rowKernel("Leaves", 0, b.leaves)
-	b.rowKernel("Parents", 2*b.groupBytes(), b.parents)
+func (b slicedBackend) leavesKernel() draft { return b.rowKernel("Leaves", 0, b.leaves) }
+
+func (b slicedBackend) parentsKernel() draft {
+	return b.rowKernel("Parents", 2*b.groupBytes(), b.parents)
 }
 
-func (b slicedBackend) compile(k kernel, w words) {
+func (b slicedBackend) draft(k kernel, w words) draft {
 	k.name, k.reserved = b.hash.name+k.name+b.suffix, b.streams*b.hash.storedWords
-	compile(b.unit, k, w.program)
+	return draft{k, b.unit, w.program}
 }
 
 func (b slicedBackend) lanes() int { return b.streams * b.unit.width() / 4 }
@@ -110,7 +110,7 @@ func (b slicedBackend) salt(w words) (salt []*value) {
 	return b.reorder(w, append(salt, b.unit.splat(w.program, address{levelPtr, 0}))...)
 }
 
-func (b slicedBackend) rowKernel(role string, inStep int, body func(w words, stream int, salt []*value) []*value) {
+func (b slicedBackend) rowKernel(role string, inStep int, body func(w words, stream int, salt []*value) []*value) draft {
 	w := newWords(b.unit, b.streams)
 	salt := b.salt(w)
 	var firstWords []*value
@@ -127,10 +127,10 @@ func (b slicedBackend) rowKernel(role string, inStep int, body func(w words, str
 		firstWords = append(firstWords, out[0])
 	}
 	keepLeast(w.program, b.unit, firstWords)
-	b.compile(kernel{name: role, least: true, outStep: b.groupBytes(), inStep: inStep}, w)
+	return b.draft(kernel{name: role, least: true, outStep: b.groupBytes(), inStep: inStep}, w)
 }
 
-func (b slicedBackend) batchKernel() {
+func (b slicedBackend) batchKernel() draft {
 	w := newWords(b.unit, b.streams)
 	level := b.reorder(w, b.unit.splat(w.program, address{levelPtr, 0}))
 	nodesPerVector := b.unit.width() / nodeBytes
@@ -149,5 +149,5 @@ func (b slicedBackend) batchKernel() {
 			w.store(b.unit, address{outPtr, (4*stream + i) * b.unit.width()}, v)
 		}
 	}
-	b.compile(kernel{name: "Batch", batch: true, outStep: b.groupBytes(), inStep: 2 * b.groupBytes()}, w)
+	return b.draft(kernel{name: "Batch", batch: true, outStep: b.groupBytes(), inStep: 2 * b.groupBytes()}, w)
 }

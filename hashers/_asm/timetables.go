@@ -1,8 +1,8 @@
 package main
 
-// timetables has an entry for each kernel. They come from a search that changed a few numbers at a time and kept the fastest:
-// on an AMD Zen 5 for AVX-512 and the kernels named after it, on a Zen 2 for the rest of x86, and in llvm-mca's models for arm64.
-// Two streams of SHA-NI keep their plain order, which the search barely beat.
+// timetables has an entry for each kernel. They come from a search that changes a few numbers at a time and keeps the fastest:
+// on an AMD Zen 5 for AVX-512 and the wide sets, on a Zen 2 for the rest of x86, and in llvm-mca's models for arm64.
+// Two streams of SHA-NI keep their plain order, which the search barely beat. The retune command rewrites entries.
 var timetables = map[string]timetable{
 	"sha256LeavesAVX512": {
 		steps:  []int{13, 58, 48, 57, 124, 146, 88, 77, 0, 2, 150},
@@ -115,41 +115,41 @@ var timetables = map[string]timetable{
 		chains: []int{0, 0},
 	},
 
-	"sha256LeavesAVX2Zen5": {
+	"sha256LeavesAVX2Wide": {
 		steps:  []int{39, 48, 57, 66, 75, 84, 93, 69, 0, 18, 111},
 		chains: []int{20, 0},
 	},
-	"sha256ParentsAVX2Zen5": {
+	"sha256ParentsAVX2Wide": {
 		steps:  []int{39, 48, 57, 66, 75, 84, 93, 69, 0, 18, 111},
 		chains: []int{20, 0},
 	},
-	"sha256BatchAVX2Zen5": {
+	"sha256BatchAVX2Wide": {
 		steps:  []int{39, 48, 57, 66, 75, 84, 93, 69, 0, 18, 111},
 		chains: []int{20, 0},
 	},
 
-	"blake3LeavesAVX2Zen5": {
+	"blake3LeavesAVX2Wide": {
 		steps:  []int{6, 12, 16, 11, 6, 0, 42, 50, 56, 74, 62, 88, 49, 91},
 		chains: []int{25, 29, 5, 44, 37, 10, 16, 0},
 	},
-	"blake3ParentsAVX2Zen5": {
+	"blake3ParentsAVX2Wide": {
 		steps:  []int{20, 25, 31, 30, 0, 29, 58, 66, 71, 87, 88, 102, 63, 105},
 		chains: []int{25, 29, 4, 44, 37, 10, 17, 0},
 	},
-	"blake3BatchAVX2Zen5": {
+	"blake3BatchAVX2Wide": {
 		steps:  []int{20, 25, 31, 30, 0, 29, 58, 66, 71, 87, 88, 102, 63, 105},
 		chains: []int{25, 29, 4, 44, 37, 10, 17, 0},
 	},
 
-	"sha256LeavesSHANIZen5": {
+	"sha256LeavesSHANIWide": {
 		steps:  []int{72, 84, 131, 0, 100},
 		chains: []int{0, 123, 248, 372},
 	},
-	"sha256ParentsSHANIZen5": {
+	"sha256ParentsSHANIWide": {
 		steps:  []int{72, 84, 131, 0, 100},
 		chains: []int{0, 123, 248, 372},
 	},
-	"sha256BatchSHANIZen5": {
+	"sha256BatchSHANIWide": {
 		steps:  []int{72, 84, 131, 0, 100},
 		chains: []int{0, 123, 248, 372},
 	},

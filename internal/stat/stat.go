@@ -60,7 +60,29 @@ func Interval(values []float64) (low, high, achieved float64) {
 }
 
 // P returns the p-value of the Mann-Whitney test that two independent samples have one distribution.
-func P(a, b []float64) float64 { return benchmath.AssumeNothing.Compare(sample(a), sample(b)).P }
+// With ties, twice the smaller tail can pass 1.
+func P(a, b []float64) float64 {
+	return min(1, benchmath.AssumeNothing.Compare(sample(a), sample(b)).P)
+}
+
+// Fell reports whether the last third of a run of rates lies further below the first than a steady rate wanders.
+// Successive samples are far from independent, so no test on ranks can tell. This one takes the size of the
+// noise from the moves between neighbours, and allows for the strongest correlation that shared hosts show.
+func Fell(run []float64) bool {
+	const correlation, deviations = 0.8, 2.5
+	first, last := Thirds(run)
+	if len(first) < 2 {
+		return false
+	}
+	moves := make([]float64, len(run)-1)
+	for i := range moves {
+		moves[i] = math.Log(run[i+1] / run[i])
+	}
+	noise := Deviation(moves) / math.Sqrt(2*(1-correlation))
+	// The mean of a third is as sure as that of this many independent samples.
+	independent := max(1, float64(len(first))*(1-correlation)/(1+correlation))
+	return math.Log(Median(first)/Median(last)) > deviations*noise*math.Sqrt(2/independent)
+}
 
 // Ratios divides samples from interleaved rounds, round by round, which cancels slow drift.
 func Ratios(a, b []float64) []float64 {
