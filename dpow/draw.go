@@ -20,7 +20,12 @@ type Drawer struct {
 // Leaves returns the k drawn leaves in ascending order, in the storage of into if that is large enough.
 // p must be valid for the backend, seed must be p.Seed(), and the head's ticket must have its output.
 func (d *Drawer) Leaves(into []uint64, backend *hashers.Backend, p Params, seed hashers.Node, head Head) []uint64 {
-	key := p.Hash.Call(seed, drawKeyLevel, head.Root, head.Ticket.Output)
+	key, _ := p.DrawKey(seed, head)
+	return d.LeavesOfKey(into, backend, p, seed, key)
+}
+
+// LeavesOfKey is Leaves, for a caller that has the key from [Params.DrawKey].
+func (d *Drawer) LeavesOfKey(into []uint64, backend *hashers.Backend, p Params, seed, key hashers.Node) []uint64 {
 	next := uint32(0)
 	// A draw adds at most one leaf, so drawing as many as are missing never overshoots.
 	draw := func(n int) []uint64 {

@@ -22,9 +22,11 @@ type Head struct {
 	Root hashers.Node
 	// Ticket's Output is not in the proof: a verifier computes it.
 	Ticket hashers.Ticket
+	// Toll is in proofs of format 2 only.
+	Toll uint64
 }
 
-// Append adds the head's bytes to proof.
+// Append adds the head's bytes in format 1 to proof. See [Format.AppendHead].
 func (h Head) Append(proof []byte) []byte {
 	proof = append(append(proof, h.Root[:]...), h.Ticket.Level)
 	return append(append(proof, h.Ticket.A[:]...), h.Ticket.B[:]...)
@@ -36,7 +38,7 @@ func Split(proof []byte) (head Head, siblings []byte, err error) {
 		return Head{}, nil, fmt.Errorf("it has %d bytes, and a root and a ticket take %d", len(proof), MinProofSize)
 	}
 	ticket := proof[NodeSize:]
-	head = Head{hashers.Node(proof), hashers.Ticket{Level: ticket[0], A: hashers.Node(ticket[1:]), B: hashers.Node(ticket[1+NodeSize:])}}
+	head = Head{Root: hashers.Node(proof), Ticket: hashers.Ticket{Level: ticket[0], A: hashers.Node(ticket[1:]), B: hashers.Node(ticket[1+NodeSize:])}}
 	if head.Ticket.Level > MaxLevel {
 		return Head{}, nil, fmt.Errorf("its ticket has level %d, above the limit of %d", head.Ticket.Level, MaxLevel)
 	}

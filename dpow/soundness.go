@@ -8,10 +8,7 @@ import (
 // SoundPaths returns the least k with 2·maxWeight·t^k < 2^-security. With it, a prover that makes under
 // the share t of the calls fails even if it spends a whole tree's work on new roots.
 func SoundPaths(t float64, security int, maxWeight uint64) (int, error) {
-	if maxWeight < 1 || maxWeight > MaxWeight {
-		return 0, fmt.Errorf("the greatest weight %d is out of range: use 1 to 2^40", maxWeight)
-	}
-	return leastPaths(t, security, math.Log2(2*float64(maxWeight)))
+	return Format1.SoundPaths(t, security, maxWeight)
 }
 
 // PaperPaths returns the paper's k, the least with t^k < 2^-security. That bounds one attempt only,

@@ -1,63 +1,80 @@
 package prover
 
 import (
-	"context"
 	"sync"
-	"sync/atomic"
 
+	"github.com/sievebench/sievebench/dpow"
 	"github.com/sievebench/sievebench/hashers"
 	"github.com/sievebench/sievebench/internal/affinity"
 )
 
-// A crew is the threads of one proof, each with a forest of its own.
+// workersOfDevice keeps a launch waiting while the results of the last one are checked and joined.
+const workersOfDevice = 2
+
+// A crew is the threads and devices of one proof. Nobody waits for a worker: one that has lost its core finds
+// its job over, and joins the next. So workers write only to memory of their own, or under a job's lock.
 type crew struct {
-	forests []*hashers.Forest
-	cpus    []int
+	threads int
+	devices []*device
+
+	mu       sync.Mutex
+	assigned sync.Cond
+	job      func(*worker) // nil once dismissed
+	jobs     int
 }
 
-func newCrew(seed hashers.Node, options Options) *crew {
-	c := &crew{cpus: options.CPUs}
-	for range options.Threads {
-		c.forests = append(c.forests, options.Backend.NewForest(seed))
+func newCrew(options Options, p dpow.Params, seed hashers.Node) *crew {
+	c := &crew{threads: int(min(uint64(options.Threads), (p.Weight-1)/minTaskLeaves+1))}
+	c.assigned.L = &c.mu
+	for thread := range c.threads {
+		w := newWorker(options.Backend, seed, nil)
+		if len(options.CPUs) == 0 {
+			go c.serve(w)
+			continue
+		}
+		go affinity.Run(options.CPUs[thread%len(options.CPUs)], func() { c.serve(w) })
+	}
+	c.devices = readyDevices(options.Devices, p.Hash)
+	for _, d := range c.devices {
+		for range workersOfDevice {
+			go c.serve(newWorker(options.Backend, seed, d))
+		}
 	}
 	return c
 }
 
-// share runs tasks 0 to n-1. Threads take them from one counter, so slow and fast cores finish together.
-// A task may fail only because ctx has ended.
-func (c *crew) share(ctx context.Context, n int, task func(f *hashers.Forest, i int) error) error {
-	var next atomic.Int64
-	work := func(f *hashers.Forest) {
-		for i := int(next.Add(1)) - 1; i < n && ctx.Err() == nil; i = int(next.Add(1)) - 1 {
-			if task(f, i) != nil {
-				return
-			}
+func (c *crew) serve(w *worker) {
+	for seen := 0; w.device == nil || !w.device.failed.Load(); {
+		c.mu.Lock()
+		for c.jobs == seen {
+			c.assigned.Wait()
 		}
+		job := c.job
+		seen = c.jobs
+		c.mu.Unlock()
+		if job == nil {
+			return
+		}
+		job(w)
 	}
-	if len(c.cpus) == 0 && (n == 1 || len(c.forests) == 1) {
-		work(c.forests[0])
-		return ctx.Err()
-	}
-	var wg sync.WaitGroup
-	for thread, f := range c.forests[:min(n, len(c.forests))] {
-		wg.Go(func() {
-			if len(c.cpus) == 0 {
-				work(f)
-				return
-			}
-			affinity.Run(c.cpus[thread%len(c.cpus)], func() { work(f) })
-		})
-	}
-	wg.Wait()
-	return ctx.Err()
 }
 
-func (c *crew) leastTicket() hashers.Ticket {
-	least := c.forests[0].Least()
-	for _, f := range c.forests[1:] {
-		if f.Least().Beats(least) {
-			least = f.Least()
+// assign has every worker call job, as soon as it is free.
+func (c *crew) assign(job func(*worker)) {
+	c.mu.Lock()
+	c.job = job
+	c.jobs++
+	c.mu.Unlock()
+	c.assigned.Broadcast()
+}
+
+func (c *crew) dismiss() { c.assign(nil) }
+
+func (c *crew) hasWorkingDevice() bool {
+	for _, d := range c.devices {
+		if !d.failed.Load() {
+			return true
 		}
 	}
-	return least
+	return false
 }

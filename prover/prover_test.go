@@ -51,13 +51,15 @@ func TestAgreesWithTheObviousProver(t *testing.T) {
 	prooftest.EachBackend(t, func(t *testing.T, b *hashers.Backend) {
 		random := rand.New(rand.NewPCG(7, 8))
 		for i, weight := range weights {
-			p := dpow.Params{Hash: b.Hash(), Challenge: [32]byte{byte(i)}, Weight: weight, Paths: 1 + random.IntN(int(min(weight, 1<<(i%10))))}
+			p := dpow.Params{Hash: b.Hash(), Challenge: [32]byte{byte(i)}, Weight: weight, Paths: 1 + random.IntN(int(min(weight, 1<<(i%10)))), Format: dpow.Format(1 + i%2)}
 			if obvious[p] == nil {
 				obvious[p] = prooftest.ObviousProof(p)
 			}
 			for _, threads := range threadCounts {
 				floor := random.IntN(8)
-				proof, err := prove(t.Context(), p, Options{Backend: b, Threads: threads}, floor)
+				pr := New(Options{Backend: b, Threads: threads})
+				pr.floor = func(uint64, int) int { return floor }
+				proof, err := pr.Prove(t.Context(), p)
 				if err != nil || !bytes.Equal(proof.Bytes, obvious[p]) {
 					t.Fatalf("w=%d k=%d threads=%d floor=%d: wrong proof (%v)", weight, p.Paths, threads, floor, err)
 				}
@@ -72,8 +74,7 @@ func TestTheShortLastNodeOfATreeAbove2To32(t *testing.T) {
 		var seed hashers.Node
 		leaf := func(i uint64) hashers.Node { return b.Hash().Call(seed, 0, hashers.Counter(first+i), hashers.Node{}) }
 		want := b.Hash().Call(seed, 2, b.Hash().Call(seed, 1, leaf(0), leaf(1)), leaf(2))
-		got := make([]hashers.Node, 1)
-		err := (&tree{weight: first + 3}).nodes(t.Context(), b.NewForest(seed), got, 20, []uint64{first >> 20})
+		got, err := newWorker(b, seed, nil).rebuild(t.Context(), first+3, 20, []uint64{first >> 20})
 		if err != nil || got[0] != want {
 			t.Fatalf("got %x, %v; want %x", got[0], err, want)
 		}
@@ -118,7 +119,7 @@ func TestCancellingStopsAHeavyProofInLittleMemory(t *testing.T) {
 func TestStoredRowsAreBoundedAtAnyWeight(t *testing.T) {
 	for _, weight := range []uint64{1 << 20, 1<<21 - 1, 1e9, dpow.MaxWeight - 1, dpow.MaxWeight} {
 		for _, paths := range []int{1, 507, dpow.MaxPaths} {
-			floor := floorLevel(dpow.Params{Weight: weight, Paths: paths})
+			floor := floorLevel(weight, paths)
 			if dpow.RowWidth(weight, floor) > maxSubtrees || floor > hashers.MaxHeight {
 				t.Errorf("w=%d k=%d: floor %d", weight, paths, floor)
 			}
@@ -137,6 +138,7 @@ func TestRefusesWhatCannotBeProved(t *testing.T) {
 		"need a weight":   {dpow.Params{Hash: hashers.SHA256, Weight: 1, Paths: 2}, Options{}},
 		"threads":         {good, Options{Threads: -1}},
 		"computes blake3": {good, Options{Backend: hashers.Available(hashers.BLAKE3)[0]}},
+		"need Verify":     {good, Options{Devices: []Device{nil}}},
 		"known-answer":    {good, Options{Backend: broken}},
 	} {
 		if _, err := Prove(t.Context(), c.p, c.o); err == nil || !strings.Contains(err.Error(), want) {

@@ -1,9 +1,7 @@
 package prover
 
 import (
-	"context"
 	"math/bits"
-	"slices"
 	"sync"
 
 	"github.com/sievebench/sievebench/dpow"
@@ -15,146 +13,203 @@ const (
 	maxSubtrees = 1 << 20
 	// fewSubtrees take 8 MiB.
 	fewSubtrees = 1 << 18
-	// A task fills every kernel's lanes, and is long enough to be worth handing to a thread.
-	minTaskNodes  = 96
-	minTaskLeaves = minTaskNodes << 7
 )
 
 // floorLevel is the lowest row to store. Opening rebuilds a subtree for each path, while each stored
 // subtree costs a few calls' time. Subtrees of about √(1.5w/k) leaves make the sum of the two least. Twice
 // that is nearly as fast, and is taken where it saves memory that counts.
-func floorLevel(p dpow.Params) int {
+func floorLevel(weight uint64, paths int) int {
 	const leastPaths = 256 // so that few paths do not mean too few subtrees to share out
-	leavesOfPath := p.Weight / uint64(max(p.Paths, leastPaths))
+	leavesOfPath := weight / uint64(max(paths, leastPaths))
 	fastest, leaner := bits.Len64(3*leavesOfPath/2)/2, bits.Len64(6*leavesOfPath)/2
-	floorFor := func(subtrees uint64) int { return bits.Len64((p.Weight - 1) / subtrees) }
-	return max(fastest, min(leaner, floorFor(fewSubtrees)), floorFor(maxSubtrees))
+	return max(fastest, min(leaner, floorFor(weight, fewSubtrees)), floorFor(weight, maxSubtrees))
 }
 
-// A tree keeps its rows from floor up. A node below the floor is built again when a path needs it.
-type tree struct {
-	weight  uint64
-	floor   int
-	rows    [][]hashers.Node
+// floorFor returns the lowest row that has at most that many nodes.
+func floorFor(weight, nodes uint64) int { return bits.Len64((max(weight, 1) - 1) / nodes) }
+
+// A span is a run of leaves that starts on a node of row floor. It ends on one too, unless it is the tail:
+// the last leaves of a tree, too few for a whole node.
+type span struct {
+	first, end uint64
+	floor      int
+}
+
+func (s span) leaves() uint64 { return s.end - s.first }
+
+func (s span) isTail() bool { return s.leaves()>>s.floor == 0 }
+
+// A piece is a finished span.
+type piece struct {
+	span
+	// rows[i] holds the span's nodes of row floor+i. A tail has one node, which is short of leaves.
+	rows [][]hashers.Node
+	// ticket is a call on leaves before end, and no call of the span beats it, unless the tree has a better one.
+	ticket hashers.Ticket
+	maker  *device // nil for a thread
+	// storage holds the rows.
 	storage *[]hashers.Node
-	crew    *crew
 }
 
-// storagePool spares a node that proves in every step the page faults of fresh memory.
-var storagePool = sync.Pool{New: func() any { return new([]hashers.Node) }}
+// piecePool keeps the garbage collector from running every few milliseconds.
+var piecePool = sync.Pool{New: func() any { return new([]hashers.Node) }}
 
-func newTree(weight uint64, floor int, c *crew) *tree {
-	t := &tree{weight: weight, floor: floor, crew: c, storage: storagePool.Get().(*[]hashers.Node)}
-	size := 2*int(dpow.RowWidth(weight, floor)) + dpow.MaxLevel
-	if len(*t.storage) < size {
-		*t.storage = make([]hashers.Node, size)
+// newPiece returns a piece, and room for its rows: twice its number of nodes in the lowest.
+func newPiece(s span) (piece, []hashers.Node) {
+	storage, size := piecePool.Get().(*[]hashers.Node), 2*max(1, s.leaves()>>s.floor)
+	if uint64(len(*storage)) < size {
+		*storage = make([]hashers.Node, size)
 	}
-	free := *t.storage
-	for width := uint64(0); width != 1; free = free[width:] {
-		width = dpow.RowWidth(weight, floor+len(t.rows))
-		t.rows = append(t.rows, free[:width])
-	}
-	return t
+	return piece{span: s, storage: storage}, (*storage)[:size]
 }
 
-func (t *tree) release() { storagePool.Put(t.storage) }
+func (p piece) release() { piecePool.Put(p.storage) }
 
-func (t *tree) root() hashers.Node { return t.rows[len(t.rows)-1][0] }
-
-func taskNodes(level int) int { return max(minTaskNodes, minTaskLeaves>>level) }
-
-func (t *tree) build(ctx context.Context, progress func(leaves uint64)) error {
-	var reporting sync.Mutex
-	var done uint64
-	bottom, size := t.rows[0], taskNodes(t.floor)
-	err := t.crew.share(ctx, (len(bottom)+size-1)/size, func(f *hashers.Forest, task int) error {
-		first, end := task*size, min((task+1)*size, len(bottom))
-		var buffer [minTaskNodes]uint64
-		for at := first; at < end; at += len(buffer) {
-			indices := buffer[:min(len(buffer), end-at)]
-			for i := range indices {
-				indices[i] = uint64(at + i)
-			}
-			if err := t.nodes(ctx, f, bottom[at:], t.floor, indices); err != nil {
-				return err
-			}
-		}
-		if progress != nil {
-			reporting.Lock()
-			defer reporting.Unlock()
-			done += min(uint64(end)<<t.floor, t.weight) - uint64(first)<<t.floor
-			progress(done)
-		}
-		return nil
-	})
-	for above := 1; err == nil && above < len(t.rows); above++ {
-		err = t.joinRow(ctx, t.rows[above], t.rows[above-1], t.floor+above)
-	}
-	return err
+// A tree grows from the left, and keeps its whole nodes from row floor up. The floor rises as it grows.
+// A node below the floor is built again when a path needs it.
+type tree struct {
+	leaves uint64
+	floor  int
+	// Above the floor, a row may lag behind the one below until it is worth a batch of calls.
+	rows   [dpow.MaxLevel + 2]row
+	tail   hashers.Node
+	least  hashers.Ticket
+	seed   hashers.Node
+	joiner *hashers.Forest
 }
 
-func (t *tree) joinRow(ctx context.Context, row, below []hashers.Node, level int) error {
-	joined := row[:len(below)/2]
-	if len(joined) < len(row) {
-		row[len(joined)] = below[len(below)-1]
-	}
-	return t.crew.share(ctx, (len(joined)+minTaskLeaves-1)/minTaskLeaves, func(f *hashers.Forest, task int) error {
-		first := task * minTaskLeaves
-		f.Join(joined[first:min(first+minTaskLeaves, len(joined))], below[2*first:], uint8(level))
-		return nil
-	})
+func newTree(backend *hashers.Backend, seed hashers.Node) *tree {
+	joiner := backend.NewForest(seed)
+	return &tree{seed: seed, joiner: joiner, least: joiner.Least()}
 }
 
-// nodes computes nodes of one row from their leaves. The indices ascend, so only the last can be short of leaves.
-func (t *tree) nodes(ctx context.Context, f *hashers.Forest, out []hashers.Node, level int, indices []uint64) error {
-	last := len(indices) - 1
-	if indices[last] < t.weight>>level {
-		return f.Roots(ctx, out, level, indices)
-	}
-	if err := f.Roots(ctx, out, level, indices[:last]); err != nil {
-		return err
-	}
-	// The short node is one whole subtree for each bit of its leaf count, joined from the right.
-	var pair [2]hashers.Node
-	leaves := t.weight - indices[last]<<level
-	for rest := leaves; rest != 0; rest &= rest - 1 {
-		height := bits.TrailingZeros64(rest)
-		pair[1] = out[last]
-		if err := f.Roots(ctx, pair[:1], height, []uint64{t.weight>>height - 1}); err != nil {
-			return err
-		}
-		if rest == leaves {
-			out[last] = pair[0]
-		} else {
-			f.Join(out[last:last+1], pair[:], uint8(height+1))
+// add takes a piece that starts within the tree, or just after it, and ends beyond it.
+func (t *tree) add(p piece) {
+	if p.floor > t.floor {
+		t.catchUp(1)
+		for ; t.floor < p.floor; t.floor++ {
+			t.rows[t.floor].release()
 		}
 	}
-	return nil
+	t.leaves = p.end
+	t.least = lesser(t.least, p.ticket)
+	if p.isTail() {
+		t.tail = p.rows[0][0]
+		return
+	}
+	for i, nodes := range p.rows {
+		level := p.floor + i
+		t.join(level, p.first>>level)
+		if known := t.rows[level].size - p.first>>level; known < uint64(len(nodes)) {
+			t.rows[level].append(nodes[known:])
+		}
+	}
+	t.catchUp(fullLanes)
 }
 
-// open returns the nodes with the given indices, row after row.
-func (t *tree) open(ctx context.Context, wanted [][]uint64) ([]hashers.Node, error) {
-	type rebuild struct {
-		at, level int
-		indices   []uint64
-	}
-	var nodes []hashers.Node
-	var rebuilds []rebuild
-	for level, row := range wanted {
-		for indices := range slices.Chunk(row, taskNodes(level)) {
-			if level < t.floor {
-				rebuilds = append(rebuilds, rebuild{len(nodes), level, indices})
-				nodes = append(nodes, make([]hashers.Node, len(indices))...)
-				continue
-			}
-			for _, index := range indices {
-				nodes = append(nodes, t.rows[level-t.floor][index])
-			}
+// catchUp extends each row that lacks at least that many nodes.
+func (t *tree) catchUp(least uint64) {
+	for level := t.floor + 1; t.rows[level-1].size >= 2*least; level++ {
+		if size := t.rows[level-1].size / 2; size-t.rows[level].size >= least {
+			t.join(level, size)
 		}
 	}
-	slices.Reverse(rebuilds) // the tallest first, so that threads finish together
-	return nodes, t.crew.share(ctx, len(rebuilds), func(f *hashers.Forest, task int) error {
-		r := rebuilds[task]
-		return t.nodes(ctx, f, nodes[r.at:], r.level, r.indices)
-	})
+}
+
+// join extends a row to that size, from the row below.
+func (t *tree) join(level int, size uint64) {
+	for r := &t.rows[level]; r.size < size; {
+		pairs := t.rows[level-1].from(2 * r.size)
+		out := r.extend(min(size-r.size, uint64(len(pairs)/2)))
+		t.joiner.Join(out, pairs, uint8(level))
+	}
+}
+
+func (t *tree) release() {
+	for level := range t.rows {
+		t.rows[level].release()
+	}
+}
+
+// A closedTree is a tree with its right edge, which holds only until the tree grows again.
+type closedTree struct {
+	*tree
+	head dpow.Head
+	// edge holds each row's last node, where that is short of leaves.
+	edge [dpow.MaxLevel + 2]hashers.Node
+}
+
+func (t *tree) close(hash hashers.Hash) *closedTree {
+	t.catchUp(1)
+	c := &closedTree{tree: t}
+	c.head.Ticket, c.edge[t.floor] = lesser(t.least, t.joiner.Least()), t.tail
+	level := t.floor
+	for ; dpow.RowWidth(t.leaves, level) > 1; level++ {
+		whole, width := t.leaves>>level, dpow.RowWidth(t.leaves, level)
+		switch {
+		case width%2 == 1: // the last node has no partner
+			c.edge[level+1] = c.node(level, width-1)
+		case whole < width:
+			call := hashers.Ticket{Level: uint8(level + 1), A: c.node(level, whole-1), B: c.edge[level]}
+			call.Output = hash.Call(t.seed, call.Level, call.A, call.B)
+			c.edge[level+1], c.head.Ticket = call.Output, lesser(c.head.Ticket, call)
+		}
+	}
+	c.head.Root = c.node(level, 0)
+	return c
+}
+
+// node returns a node of the floor or above.
+func (c *closedTree) node(level int, index uint64) hashers.Node {
+	if index < c.rows[level].size {
+		return c.rows[level].from(index)[0]
+	}
+	return c.edge[level]
+}
+
+func lesser(a, b hashers.Ticket) hashers.Ticket {
+	if b.Beats(a) {
+		return b
+	}
+	return a
+}
+
+const blockNodes = 1024
+
+// blockPool spares a node that proves in every step the page faults of fresh memory.
+var blockPool = sync.Pool{New: func() any { return new([blockNodes]hashers.Node) }}
+
+// A row is held in blocks, so that it grows without being copied.
+type row struct {
+	blocks []*[blockNodes]hashers.Node
+	size   uint64
+}
+
+// from returns the nodes from an index to the end of its block.
+func (r *row) from(index uint64) []hashers.Node {
+	return r.blocks[index/blockNodes][index%blockNodes:]
+}
+
+// extend adds up to n nodes, as many as fit one block, and returns them to be filled.
+func (r *row) extend(n uint64) []hashers.Node {
+	if r.size%blockNodes == 0 {
+		r.blocks = append(r.blocks, blockPool.Get().(*[blockNodes]hashers.Node))
+	}
+	added := r.from(r.size)
+	added = added[:min(n, uint64(len(added)))]
+	r.size += uint64(len(added))
+	return added
+}
+
+func (r *row) append(nodes []hashers.Node) {
+	for len(nodes) > 0 {
+		nodes = nodes[copy(r.extend(uint64(len(nodes))), nodes):]
+	}
+}
+
+func (r *row) release() {
+	for _, block := range r.blocks {
+		blockPool.Put(block)
+	}
+	*r = row{}
 }

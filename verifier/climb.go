@@ -47,7 +47,7 @@ func (w *workbench) start(c *climb, claim Claim) {
 	if c.err = p.ValidateFor(w.backend); c.err != nil {
 		return
 	}
-	head, siblings, err := dpow.Split(claim.Proof)
+	head, siblings, err := p.Format.Split(claim.Proof)
 	if err != nil {
 		c.err = invalid(err.Error())
 		return
@@ -59,7 +59,12 @@ func (w *workbench) start(c *climb, claim Claim) {
 	c.head, c.siblings, c.seed[0] = head, asNodes(siblings), p.Seed()
 	ticket := &c.head.Ticket
 	ticket.Output = p.Hash.Call(c.seed[0], ticket.Level, ticket.A, ticket.B)
-	w.indices = w.drawer.Leaves(w.indices, w.backend, p, c.seed[0], c.head)
+	key, paid := p.DrawKey(c.seed[0], c.head)
+	if !paid {
+		c.err = invalid("its toll is not paid: it is damaged, or is for other parameters")
+		return
+	}
+	w.indices = w.drawer.LeavesOfKey(w.indices, w.backend, p, c.seed[0], key)
 
 	if size := max(p.Paths, groupSize*narrowRow); len(w.out) < size {
 		w.pairs, w.out = make([]hashers.Node, 2*size+2), make([]hashers.Node, size)

@@ -33,9 +33,45 @@ type Verifier struct {
 	benches sync.Pool
 }
 
-// New returns a verifier for the backend's hash function. See [hashers.Fastest] for a backend.
+// New returns a verifier for the backend's hash function. With a nil backend it takes proofs of either
+// function, and checks each with [hashers.Fastest].
 func New(backend *hashers.Backend) *Verifier {
 	return &Verifier{backend: backend, benches: sync.Pool{New: func() any { return &workbench{backend: backend} }}}
+}
+
+// fastest holds a verifier for each hash function.
+var fastest = map[hashers.Hash]func() (*Verifier, error){
+	hashers.SHA256: onFastestBackend(hashers.SHA256),
+	hashers.BLAKE3: onFastestBackend(hashers.BLAKE3),
+}
+
+func onFastestBackend(hash hashers.Hash) func() (*Verifier, error) {
+	return sync.OnceValues(func() (*Verifier, error) {
+		backend, err := hashers.Fastest(hash)
+		return New(backend), err
+	})
+}
+
+// verifyByHash hands each run of claims with one hash function to the verifier of that function.
+func verifyByHash(claims []Claim, verdicts []Verdict) {
+	for at := 0; at < len(claims); {
+		hash, end := claims[at].Params.Hash, at+1
+		for end < len(claims) && claims[end].Params.Hash == hash {
+			end++
+		}
+		var v *Verifier
+		_, err := hashers.ParseHash(string(hash))
+		if err == nil {
+			v, err = fastest[hash]()
+		}
+		if err == nil {
+			v.verifyGroup(claims[at:end], verdicts[at:])
+			at = end
+		}
+		for ; at < end; at++ {
+			verdicts[at].Err = err
+		}
+	}
 }
 
 // Verify returns the output of the proof's ticket, or why the proof is refused.
@@ -61,6 +97,10 @@ const (
 )
 
 func (v *Verifier) verifyGroup(claims []Claim, verdicts []Verdict) {
+	if v.backend == nil {
+		verifyByHash(claims, verdicts)
+		return
+	}
 	w := v.benches.Get().(*workbench)
 	defer v.benches.Put(w)
 	climbs := w.climbs[:len(claims)]

@@ -54,7 +54,7 @@ func TestABatchJudgesEachProofAlone(t *testing.T) {
 		var valid []bool
 		for i := range 3*groupSize + 5 {
 			weight := 1 + random.Uint64N(1<<random.IntN(13))
-			c := proved(t, dpow.Params{Hash: b.Hash(), Challenge: [32]byte{byte(i)}, Weight: weight, Paths: 1 + random.IntN(int(min(weight, 700)))})
+			c := proved(t, dpow.Params{Hash: b.Hash(), Challenge: [32]byte{byte(i)}, Weight: weight, Paths: 1 + random.IntN(int(min(weight, 700))), Format: dpow.Format(i % 3)})
 			fault := random.IntN(8)
 			switch fault {
 			case 0:
@@ -131,6 +131,49 @@ func TestEveryBackendGivesTheSameVerdictOnWideRows(t *testing.T) {
 	})
 }
 
+func TestAProofPassesInItsOwnFormatOnly(t *testing.T) {
+	v := New(nil)
+	for _, weight := range []uint64{1, 7, 2048, 50001} {
+		for made, other := range map[dpow.Format]dpow.Format{dpow.Format1: dpow.Format2, dpow.Format2: dpow.Format1} {
+			c := proved(t, dpow.Params{Hash: hashers.SHA256, Weight: weight, Paths: int(min(weight, 30)), Format: made})
+			head, siblings, _ := made.Split(c.Proof)
+			c.Params.Format = other
+			for _, proof := range [][]byte{c.Proof, append(other.AppendHead(nil, head), siblings...)} {
+				if _, err := v.Verify(c.Params, proof); !errors.Is(err, ErrInvalid) {
+					t.Errorf("w=%d, format %d as %d: %v", weight, made, other, err)
+				}
+			}
+		}
+	}
+}
+
+// The siblings are right for the draws of each toll, so only the toll's own check can refuse these.
+func TestAnUnpaidTollIsRefused(t *testing.T) {
+	const weight = 3 * 2048
+	c := proved(t, dpow.Params{Hash: hashers.BLAKE3, Weight: weight, Paths: weight, Format: dpow.Format2})
+	head, _, _ := dpow.Format2.Split(c.Proof)
+	v, paid := New(nil), 0
+	for head.Toll = range uint64(60) {
+		if _, err := v.Verify(c.Params, dpow.Format2.AppendHead(nil, head)); err == nil {
+			paid++
+		} else if !strings.Contains(err.Error(), "toll is not paid") {
+			t.Fatal(err)
+		}
+	}
+	if paid < 10 || paid > 30 {
+		t.Errorf("%d of 60 tolls pay, where a third should", paid)
+	}
+}
+
+func TestWithNoBackendEachHashFunctionGetsOne(t *testing.T) {
+	first, second := proved(t, dpow.Params{Hash: hashers.SHA256, Weight: 99, Paths: 5}), proved(t, dpow.Params{Hash: hashers.BLAKE3, Weight: 99, Paths: 5})
+	for i, verdict := range New(nil).VerifyBatch([]Claim{first, second, second, {}, {}, first}) {
+		if (verdict.Err != nil) != (i == 3 || i == 4) {
+			t.Errorf("claim %d: %v", i, verdict.Err)
+		}
+	}
+}
+
 func TestRefusalsSayWhy(t *testing.T) {
 	c := proved(t, dpow.Params{Hash: hashers.SHA256, Weight: 5000, Paths: 30})
 	with := func(at int, b byte) []byte { return slices.Replace(slices.Clone(c.Proof), at, at+1, b) }
@@ -176,11 +219,16 @@ func TestClimbsFromLeavesAbove2To32(t *testing.T) {
 func FuzzVerify(f *testing.F) {
 	for _, p := range []dpow.Params{{Weight: 1, Paths: 1}, {Weight: 17, Paths: 4}, {Weight: 3000, Paths: 70}} {
 		p.Hash = hashers.BLAKE3
-		f.Add(p.Weight, uint16(p.Paths), proved(f, p).Proof)
+		for _, p.Format = range []dpow.Format{dpow.Format1, dpow.Format2} {
+			f.Add(p.Weight, uint16(p.Paths), proved(f, p).Proof)
+		}
 	}
 	fast, plain := fastestVerifier(f, hashers.BLAKE3), New(hashers.Available(hashers.BLAKE3)[0])
 	f.Fuzz(func(t *testing.T, weight uint64, paths uint16, proof []byte) {
 		p := dpow.Params{Hash: hashers.BLAKE3, Weight: weight, Paths: int(paths % 2048)}
+		if (len(proof)-dpow.Format2.HeadSize())%dpow.NodeSize == 0 {
+			p.Format = dpow.Format2
+		}
 		ticket, err := plain.Verify(p, proof)
 		for _, verdict := range fast.VerifyBatch([]Claim{{p, proof}, {p, proof}}) {
 			if (verdict.Err == nil) != (err == nil) || verdict.Ticket != ticket {

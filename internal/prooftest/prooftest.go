@@ -16,7 +16,10 @@ import (
 )
 
 //go:embed testdata/dpow.json
-var vectorFile []byte
+var format1Vectors []byte
+
+//go:embed testdata/dpow2.json
+var format2Vectors []byte
 
 // Vector is one expected proof, with its bytes in hex. Only small ones have Proof.
 type Vector struct {
@@ -28,11 +31,12 @@ type Vector struct {
 	TicketOutput string `json:"ticket_output"`
 	ProofSHA256  string `json:"proof_sha256"`
 	Proof        string
+	Format       dpow.Format `json:"-"`
 }
 
 // Params returns what the vector proves.
 func (v Vector) Params(t testing.TB) dpow.Params {
-	return dpow.Params{Hash: v.Hash, Challenge: [32]byte(Unhex(t, v.Challenge)), Weight: v.Weight, Paths: v.Paths}
+	return dpow.Params{Hash: v.Hash, Challenge: [32]byte(Unhex(t, v.Challenge)), Weight: v.Weight, Paths: v.Paths, Format: v.Format}
 }
 
 // Unhex decodes s.
@@ -44,15 +48,18 @@ func Unhex(t testing.TB, s string) []byte {
 	return b
 }
 
-// Vectors returns the vectors of one hash function.
+// Vectors returns the vectors of one hash function, in both formats.
 func Vectors(t testing.TB, hash hashers.Hash) (vectors []Vector) {
-	var file struct{ Cases []Vector }
-	if err := json.Unmarshal(vectorFile, &file); err != nil {
-		t.Fatal(err)
-	}
-	for _, v := range file.Cases {
-		if v.Hash == hash {
-			vectors = append(vectors, v)
+	for i, data := range [][]byte{format1Vectors, format2Vectors} {
+		var file struct{ Cases []Vector }
+		if err := json.Unmarshal(data, &file); err != nil {
+			t.Fatal(err)
+		}
+		for _, v := range file.Cases {
+			if v.Hash == hash {
+				v.Format = dpow.Format(i + 1)
+				vectors = append(vectors, v)
+			}
 		}
 	}
 	if len(vectors) == 0 {
@@ -82,6 +89,9 @@ type position struct {
 func ObviousProof(p dpow.Params) []byte {
 	le := binary.LittleEndian
 	digest := p.Hash.Sum(le.AppendUint32(le.AppendUint64(append([]byte("sieve-dpow-v1"), p.Challenge[:]...), p.Weight), uint32(p.Paths)))
+	if p.Format == dpow.Format2 {
+		digest = p.Hash.Sum(le.AppendUint32(append([]byte("sieve-dpow-v2"), p.Challenge[:]...), uint32(p.Paths)))
+	}
 	counter := func(i uint64) []byte { return le.AppendUint64(le.AppendUint64(nil, i), 0) }
 	call := func(level int, a, b []byte) []byte {
 		out := p.Hash.Sum(bytes.Join([][]byte{a, b, digest[:16], {byte(level)}}, nil))
@@ -113,6 +123,13 @@ func ObviousProof(p dpow.Params) []byte {
 
 	onPath := map[position]bool{}
 	key := call(254, root, least)
+	var toll []byte
+	for n := uint64(0); p.Format == dpow.Format2 && toll == nil; n++ {
+		key = call(254, call(253, root, least), le.AppendUint64(le.AppendUint64(nil, p.Weight), n))
+		if high, _ := bits.Mul64(le.Uint64(key), (p.Weight+2047)/2048); high == 0 {
+			toll = le.AppendUint64(nil, n)
+		}
+	}
 	for j, distinct := uint64(0), 0; distinct < p.Paths; j++ {
 		leaf, _ := bits.Mul64(le.Uint64(call(255, key, counter(j))), p.Weight)
 		if !onPath[position{0, leaf}] {
@@ -122,7 +139,7 @@ func ObviousProof(p dpow.Params) []byte {
 			onPath[position{level, leaf >> level}] = true
 		}
 	}
-	proof := bytes.Join([][]byte{root, ticket}, nil)
+	proof := bytes.Join([][]byte{root, ticket, toll}, nil)
 	for level := range top {
 		for index := uint64(0); index<<level < p.Weight; index++ {
 			if onPath[position{level, index ^ 1}] && !onPath[position{level, index}] {
