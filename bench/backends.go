@@ -54,7 +54,7 @@ func (r *runner) compareBackends(ctx context.Context, hash hashers.Hash, withVec
 	// Proofs are ranked against each other, so they come together, and the limits lie between them and the kernels.
 	var proofs, limits, kernels []subject
 	for i, b := range backends {
-		proofs = append(proofs, subject{figure: proofRate.of(b.Name()), sample: samplers[i], glimpse: r.brief(lightProofs(ctx, b))})
+		proofs = append(proofs, subject{figure: proofRate.of(b.Name()), sample: samplers[i], briefTiming: r.brief(lightProofs(ctx, b))})
 		kernels = append(kernels, r.rateOf(kernelRate.of(b.Name()), counted(b.RunKernel)))
 		if b.RunLimit(1) > 0 {
 			limits = append(limits, r.rateOf(ownLimit.of(b.Name()), counted(b.RunLimit)))

@@ -11,6 +11,7 @@ import (
 
 	"github.com/sievebench/sievebench/calibrate"
 	"github.com/sievebench/sievebench/hashers"
+	"github.com/sievebench/sievebench/internal/device"
 	"github.com/sievebench/sievebench/results"
 )
 
@@ -49,6 +50,8 @@ type Options struct {
 	Quick bool
 	// Hash is that of the suites that use only one. It is SHA-256 by default.
 	Hash hashers.Hash
+	// Devices are IDs, as sievebench devices lists them. With any but cpu, a suite named devices is run too.
+	Devices []string
 	// Label names the host in the result.
 	Label string
 	// Progress, if given, hears the suite and about how much of the whole is done, from 0 to 1.
@@ -76,7 +79,16 @@ func Run(ctx context.Context, o Options) (*results.Run, error) {
 	if err != nil {
 		return nil, err
 	}
-	advise := calibrate.Watch()
+	set, err := device.Open(ctx, o.Devices, r.backend.Hash(), device.Config{})
+	if err != nil {
+		return nil, err
+	}
+	defer set.Close()
+	if !set.Empty() {
+		chosen = append(chosen, devicesSuite(set, o.Devices))
+	}
+	r.out.Warn(deviceAdvice(ctx, set, o.Devices, r.backend.Hash())...)
+	advise := calibrate.WatchHost()
 	var failures error
 	for i, s := range chosen {
 		if o.Progress != nil {
@@ -87,10 +99,10 @@ func Run(ctx context.Context, o Options) (*results.Run, error) {
 			return nil, ctx.Err()
 		} else if err != nil {
 			failures = errors.Join(failures, fmt.Errorf("suite %s: %w", s.name, err))
-			r.out.Warnings = append(r.out.Warnings, fmt.Sprintf("The %s suite failed: %v.", s.name, err))
+			r.out.Warn(results.Warning{Code: results.WarnSuiteFailed, Suite: s.name, Text: fmt.Sprintf("The %s suite failed: %v.", s.name, err)})
 		}
 	}
-	r.out.Warnings = append(r.out.Warnings, advise()...)
+	r.out.Warn(advise()...)
 	if len(r.out.Figures) == 0 {
 		return nil, failures
 	}

@@ -111,7 +111,7 @@ func TestSuitesGiveFiguresThatCanBeSaved(t *testing.T) {
 		if err := results.Write(filepath.Join(t.TempDir(), s.name), r.out); err != nil || len(r.out.Findings) == 0 {
 			t.Errorf("%s: %d findings, %v", s.name, len(r.out.Findings), err)
 		}
-		if !slices.ContainsFunc(r.out.Figures, func(f results.Figure) bool { return f.Basis == results.Measured && f.Better != "" }) {
+		if !slices.ContainsFunc(r.out.Figures, func(f results.Figure) bool { return f.Basis.Observed() && f.Better != "" }) {
 			t.Errorf("%s has nothing to compare", s.name)
 		}
 	}

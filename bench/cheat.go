@@ -8,6 +8,7 @@ import (
 	"math"
 
 	"github.com/sievebench/sievebench/dpow"
+	"github.com/sievebench/sievebench/hashers"
 	"github.com/sievebench/sievebench/internal/budget"
 	"github.com/sievebench/sievebench/internal/stat"
 	"github.com/sievebench/sievebench/internal/units"
@@ -38,12 +39,18 @@ func (r *runner) cheatSuite(ctx context.Context) error {
 	if err := r.cheatAtBothRules(ctx); err != nil {
 		return err
 	}
+	if err := r.cheatWithTolls(ctx); err != nil {
+		return err
+	}
 	return r.cheatUntilItWins(ctx)
 }
 
 // limitedCheater makes under the share cheatThreshold of a faithful prover's calls.
 func (r *runner) limitedCheater(paths int, retries bool) cheater {
-	c := cheater{r.backend, dpow.Params{Hash: r.backend.Hash(), Weight: cheatWeight, Paths: paths}, 0, cheatThreshold * budget.Calls(cheatWeight, paths), retries}
+	c := cheater{
+		backend: r.backend, params: dpow.Params{Hash: r.backend.Hash(), Weight: cheatWeight, Paths: paths},
+		budget: cheatThreshold * budget.Calls(cheatWeight, paths), retries: retries,
+	}
 	if retries {
 		return c.tuned(cheater.acceptance)
 	}
@@ -72,8 +79,8 @@ type outcome struct{ won, calls float64 }
 
 // attempt submits one proof, even one that the cheater knows is bad. won is 1 if the verifier accepts it.
 func (c cheater) attempt(v *verifier.Verifier) (won, calls float64, err error) {
-	proof, calls := c.cheat()
-	if _, err = v.Verify(c.params, proof); errors.Is(err, verifier.ErrInvalid) {
+	claim, calls := c.cheat()
+	if _, err = v.Verify(claim.Params, claim.Proof); errors.Is(err, verifier.ErrInvalid) {
 		return 0, calls, nil
 	}
 	return 1, calls, err
@@ -117,30 +124,48 @@ func (r *runner) cheatAtBothRules(ctx context.Context) error {
 		return err
 	}
 	total := n * r.rounds
-	wins := func(f results.Figure) (count int) {
-		for _, share := range f.Samples {
-			count += int(math.Round(share * float64(n)))
-		}
-		return count
-	}
 	r.find(fmt.Sprintf("At w = %s and t = %v, a cheater should be accepted in under %s of its attempts. One that retries was accepted in %d of %d at the paper's k = %d, and in %d of %d at our k = %d.",
-		units.Count(cheatWeight), cheatThreshold, units.Percent(target), wins(figures[0]), total, paper, wins(figures[1]), total, ours))
-	if float64(wins(figures[1])) > target*float64(total) {
+		units.Count(cheatWeight), cheatThreshold, units.Percent(target), wins(figures[0], n), total, paper, wins(figures[1], n), total, ours))
+	if float64(wins(figures[1], n)) > target*float64(total) {
 		return fmt.Errorf("%w: a cheater beat our k", ErrUnsafe)
 	}
 	return nil
 }
 
+// wins counts the accepted proofs in samples of n attempts each.
+func wins(f results.Figure, n int) (count int) {
+	for _, share := range f.Samples {
+		count += int(math.Round(share * float64(n)))
+	}
+	return count
+}
+
+// bestCheater retries until it wins, with the share of real leaves that makes that cheapest.
+func bestCheater(b *hashers.Backend, format dpow.Format, weight uint64, paths int) cheater {
+	c := cheater{backend: b, params: dpow.Params{Hash: b.Hash(), Weight: weight, Paths: paths, Format: format}, budget: math.Inf(1), retries: true}
+	if format == dpow.Format2 {
+		c.move = newToll
+	}
+	return c.tuned(cheater.speedup)
+}
+
+// speedupBound is 1/t for the t at which that k is sound under the default p and w_max.
+func speedupBound(format dpow.Format, paths int) float64 {
+	defaults := results.DefaultSettings()
+	return math.Exp2((float64(defaults.Security) + math.Log2(format.MostTries(defaults.MaxWeight))) / float64(paths))
+}
+
+// measuredSpeedup is a faithful prover's calls over the cheater's, in n attempts.
+func measuredSpeedup(ctx context.Context, c cheater, n int) (float64, error) {
+	accepted, calls, err := trials(ctx, c, n)
+	return accepted * budget.Calls(c.params.Weight, c.params.Paths) / calls, err
+}
+
 // cheatUntilItWins counts calls and not seconds, since an adversary's cheater would be as tuned as our prover.
 func (r *runner) cheatUntilItWins(ctx context.Context) error {
 	defaults := results.DefaultSettings()
-	best := func(weight uint64, paths int) cheater {
-		return cheater{r.backend, dpow.Params{Hash: r.backend.Hash(), Weight: weight, Paths: paths}, 0, math.Inf(1), true}.tuned(cheater.speedup)
-	}
-	// bound is 1/t for the t at which that k is sound under the default p and w_max.
-	bound := func(paths float64) float64 {
-		return math.Exp2((float64(defaults.Security) + math.Log2(2*float64(defaults.MaxWeight))) / paths)
-	}
+	best := func(weight uint64, paths int) cheater { return bestCheater(r.backend, dpow.Format1, weight, paths) }
+	bound := func(paths float64) float64 { return speedupBound(dpow.Format1, int(paths)) }
 	small, large := "w = "+units.Count(cheatWeight), "w = "+units.PowerOfTwo(defaults.MaxWeight)
 	var subjects []subject
 	var modelled []float64
@@ -148,8 +173,7 @@ func (r *runner) cheatUntilItWins(ctx context.Context) error {
 		c, n := best(cheatWeight, k), size(r, 10, 100)
 		modelled = append(modelled, c.speedup())
 		subjects = append(subjects, subject{figure: cheatSpeedup.at("cheater, "+small, "paths", float64(k)), sample: func() (float64, error) {
-			accepted, calls, err := trials(ctx, c, n)
-			return accepted * budget.Calls(cheatWeight, k) / calls, err
+			return measuredSpeedup(ctx, c, n)
 		}})
 	}
 	figures, err := r.measure(ctx, subjects)

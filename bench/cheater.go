@@ -9,47 +9,99 @@ import (
 	"github.com/sievebench/sievebench/dpow"
 	"github.com/sievebench/sievebench/hashers"
 	"github.com/sievebench/sievebench/internal/budget"
+	"github.com/sievebench/sievebench/verifier"
 )
 
 // A cheater is a prover that builds only the first leaves of a tree and puts junk in place of the rest.
-// Its proof is valid if no draw falls on a leaf that it skipped.
-//
-// The draws hang on the root and the ticket. So it retries by making up another ticket, which moves them
-// just as another root would, for one call: never more than a root costs.
+// Its proof is valid if no draw falls on a leaf that it skipped. It retries by changing what the draws hang on.
 type cheater struct {
 	backend *hashers.Backend
 	params  dpow.Params
 	built   uint64 // how many leaves are real
 	budget  float64
 	retries bool
+	move    move
 }
 
-// The calls that key the draws, and the draws, as the format numbers them.
+// A move is what a cheater changes for another key.
+type move int
+
 const (
-	drawKeyLevel = 254
-	drawLevel    = 255
+	// newTicket makes one up. It is the cheapest move of format 1, since another root never costs less.
+	newTicket move = iota
+	// newToll counts on. It and the moves below are for format 2.
+	newToll
+	// newRoot changes the junk just below the root, so the root's right half must be junk.
+	newRoot
+	// newWeight claims a few more leaves of junk, which leaves the root as it is. It too needs a right half of junk.
+	newWeight
+	// unpaidToll counts on, and uses every key whether it pays or not.
+	unpaidToll
 )
 
-// cheat returns the best proof that the budget buys, valid or not, and the calls that it took.
-func (c cheater) cheat() (proof []byte, calls float64) {
-	seed := c.params.Seed()
+// claimedWeights is how many weights newWeight goes through before it takes the next toll.
+const claimedWeights = 32
+
+// drawLevel is that of the draws' calls, as the format numbers them.
+const drawLevel = 255
+
+// keyCalls is what one key costs, paid or not.
+func (c cheater) keyCalls() float64 {
+	switch {
+	case c.params.Format != dpow.Format2:
+		return 2 // the ticket and the key
+	case c.move == newTicket || c.move == newRoot:
+		return 3 // and the toll's base
+	}
+	return 1
+}
+
+// cheat returns the best proof that the budget buys, valid or not, with what it claims and the calls that it took.
+func (c cheater) cheat() (claim verifier.Claim, calls float64) {
+	p, seed := c.params, c.params.Seed()
 	rows := c.buildRows(seed)
 	for _, row := range rows {
 		calls += float64(len(row))
 	}
-	head := dpow.Head{Root: rows[len(rows)-1][0]}
+	top := len(rows) - 1
+	head := dpow.Head{Root: rows[top][0]}
+	head.Ticket.Output = p.Hash.Call(seed, 0, head.Ticket.A, head.Ticket.B)
+	if c.keyCalls() == 1 {
+		calls += 2 // the ticket and the toll's base, once
+	}
+	if c.move == newRoot {
+		rows[top-1] = append(rows[top-1], hashers.Node{})
+	}
 	for try := uint64(0); ; try++ {
-		head.Ticket.A = hashers.Counter(try)
-		head.Ticket.Output = c.params.Hash.Call(seed, 0, head.Ticket.A, head.Ticket.B)
-		draws, lucky := c.drawUntilUnlucky(seed, head)
+		switch c.move {
+		case newTicket:
+			head.Ticket.A = hashers.Counter(try)
+			head.Ticket.Output = p.Hash.Call(seed, 0, head.Ticket.A, head.Ticket.B)
+		case newRoot:
+			rows[top-1][1] = hashers.Counter(try)
+			head.Root = p.Hash.Call(seed, uint8(top), rows[top-1][0], rows[top-1][1])
+		case newWeight:
+			p.Weight, head.Toll = c.params.Weight+try%claimedWeights, try/claimedWeights
+		case newToll, unpaidToll:
+			head.Toll = try
+		}
+		key, paid := p.DrawKey(seed, head)
+		calls += c.keyCalls()
+		if paid || c.move == unpaidToll {
+			draws, lucky := c.drawUntilUnlucky(p, seed, key)
+			calls += draws
+			if lucky || !c.retries {
+				break
+			}
+		}
 		// A try can take k draws, so the last one starts while the budget still covers that.
-		if calls += 2 + draws; lucky || !c.retries || calls+2+float64(c.params.Paths) > c.budget {
+		if calls+c.keyCalls()+float64(p.Paths) > c.budget {
 			break
 		}
 	}
-	proof = head.Append(nil)
-	leaves := new(dpow.Drawer).Leaves(nil, c.backend, c.params, seed, head)
-	for level, indices := range dpow.Siblings(c.params.Weight, leaves) {
+	proof := p.Format.AppendHead(nil, head)
+	leaves := new(dpow.Drawer).Leaves(nil, c.backend, p, seed, head)
+	for level, indices := range dpow.Siblings(p.Weight, leaves) {
 		for _, index := range indices {
 			var node hashers.Node // junk is zero
 			if index < uint64(len(rows[level])) {
@@ -58,31 +110,33 @@ func (c cheater) cheat() (proof []byte, calls float64) {
 			proof = append(proof, node[:]...)
 		}
 	}
-	return proof, calls
+	return verifier.Claim{Params: p, Proof: proof}, calls
 }
 
-// buildRows computes the nodes that have a real leaf below them. The weight must be a power of two.
+// buildRows computes the nodes that have a real leaf below them.
 func (c cheater) buildRows(seed hashers.Node) (rows [][]hashers.Node) {
 	pairs := make([]hashers.Node, 2*c.built)
 	for leaf := range c.built {
 		binary.LittleEndian.PutUint64(pairs[2*leaf][:], leaf)
 	}
-	for level := range bits.Len64(c.params.Weight) {
+	for level := range bits.Len64(c.params.Weight-1) + 1 {
 		width := len(pairs) / 2
-		pairs, rows = pairs[:2*width], append(rows, make([]hashers.Node, width, width+1))
-		c.backend.Calls(rows[level], pairs, []hashers.Node{seed}, uint8(level))
-		pairs = rows[level][:width+width%2]
+		row := make([]hashers.Node, width, width+1)
+		c.backend.Calls(row, pairs, []hashers.Node{seed}, uint8(level))
+		if level > 0 && uint64(len(pairs)) > dpow.RowWidth(c.params.Weight, level-1) { // the last node had no partner
+			row[width-1] = pairs[len(pairs)-2]
+		}
+		rows, pairs = append(rows, row), row[:width+width%2]
 	}
 	return rows
 }
 
 // drawUntilUnlucky stops at the first skipped leaf, as a thrifty cheat would.
-func (c cheater) drawUntilUnlucky(seed hashers.Node, head dpow.Head) (draws float64, lucky bool) {
-	key := c.params.Hash.Call(seed, drawKeyLevel, head.Root, head.Ticket.Output)
+func (c cheater) drawUntilUnlucky(p dpow.Params, seed, key hashers.Node) (draws float64, lucky bool) {
 	var distinct []uint64
-	for j := uint64(0); len(distinct) < c.params.Paths; j++ {
-		out := c.params.Hash.Call(seed, drawLevel, key, hashers.Counter(j))
-		leaf, _ := bits.Mul64(binary.LittleEndian.Uint64(out[:]), c.params.Weight)
+	for j := uint64(0); len(distinct) < p.Paths; j++ {
+		out := p.Hash.Call(seed, drawLevel, key, hashers.Counter(j))
+		leaf, _ := bits.Mul64(binary.LittleEndian.Uint64(out[:]), p.Weight)
 		if draws++; leaf >= c.built {
 			return draws, false
 		}
@@ -100,7 +154,10 @@ func (c cheater) treeCalls() float64 { return 2*float64(c.built) + math.Log2(flo
 
 // oneTry returns the chance that a try wins, and its mean calls.
 func (c cheater) oneTry() (chance, calls float64) {
-	chance, calls = 1, 2
+	chance, calls = 1, c.keyCalls()
+	if c.params.Format == dpow.Format2 && c.move != unpaidToll {
+		calls *= float64(dpow.MeanTollCalls(c.params.Weight))
+	}
 	for i := range c.params.Paths {
 		calls += chance
 		chance *= max(0, float64(c.built)-float64(i)) / (float64(c.params.Weight) - float64(i))

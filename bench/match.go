@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/sievebench/sievebench/hashers"
+	"github.com/sievebench/sievebench/internal/scratch"
 	"github.com/sievebench/sievebench/results"
 )
 
@@ -51,10 +52,13 @@ func (m Match) Play(ctx context.Context) (results.Comparison, *results.Run, erro
 	if err != nil {
 		return none, nil, err
 	}
+	if len(m.Devices) > 0 {
+		return none, nil, errors.New("a match uses the processor alone: run each build with its devices, and compare the results")
+	}
 	if m.Runs < MinRuns || m.Runs > MaxRuns {
 		return none, nil, fmt.Errorf("%d runs of each build is out of range: use %d to %d", m.Runs, MinRuns, MaxRuns)
 	}
-	dir, err := os.MkdirTemp("", "sievebench-match")
+	dir, err := scratch.Dir("sievebench-match-")
 	if err != nil {
 		return none, nil, err
 	}
@@ -114,7 +118,7 @@ func (m Match) play(ctx context.Context, chosen []suite, players [2]*player) (re
 		return c, nil, errors.New(strings.Join(slices.Concat(older.failures, newer.failures, []string{err.Error()}), "; "))
 	}
 	for _, failure := range older.failures {
-		c.Warnings = append(c.Warnings, "A run of the old build failed: "+failure+".")
+		c.Warn(results.Warning{Code: results.WarnSuiteFailed, Text: "A run of the old build failed: " + failure + "."})
 	}
 	run := newer.merged(played)
 	if m.Quick {
@@ -123,7 +127,7 @@ func (m Match) play(ctx context.Context, chosen []suite, players [2]*player) (re
 	if m.Hash != "" && m.Hash != hashers.SHA256 {
 		run.Command += " --hash " + string(m.Hash)
 	}
-	c.Warnings = append(c.Warnings, run.Warnings...)
+	c.Warn(run.CodedWarnings()...)
 	if len(newer.failures) > 0 {
 		err = errors.New(strings.Join(newer.failures, "; "))
 	}
@@ -134,7 +138,7 @@ func (m Match) play(ctx context.Context, chosen []suite, players [2]*player) (re
 func (p *player) merged(suites []string) *results.Run {
 	whole := *p.runs[0]
 	whole.Command = "sievebench bench " + strings.Join(suites, " ")
-	whole.Figures, whole.Findings, whole.Warnings = nil, []results.Finding{}, []string{}
+	whole.Figures, whole.Findings, whole.Warnings, whole.WarningDetails = nil, []results.Finding{}, []string{}, nil
 	for _, suite := range suites {
 		run := p.last[suite]
 		if run == nil {
@@ -142,16 +146,18 @@ func (p *player) merged(suites []string) *results.Run {
 		}
 		whole.Figures, whole.Findings = append(whole.Figures, run.Figures...), append(whole.Findings, run.Findings...)
 		whole.Profile = cmp.Or(whole.Profile, run.Profile)
-		for _, warning := range run.Warnings {
-			// Each run warns of load, with a share of its own.
-			if !slices.ContainsFunc(whole.Warnings, func(w string) bool { return withoutDigits(w) == withoutDigits(warning) }) {
-				whole.Warnings = append(whole.Warnings, warning)
-			}
-		}
+		warnOnce(&whole, run.CodedWarnings())
 	}
 	return &whole
 }
 
-func withoutDigits(text string) string {
-	return strings.Join(strings.FieldsFunc(text, func(r rune) bool { return r == '.' || r >= '0' && r <= '9' }), "")
+// warnOnce leaves out a warning of a kind that the run has, as each run of a suite warns of load with a share of its own.
+func warnOnce(run *results.Run, warnings []results.Warning) {
+	for _, w := range warnings {
+		if !slices.ContainsFunc(run.WarningDetails, func(has results.Warning) bool {
+			return has.Code == w.Code && has.Suite == w.Suite && (w.Code != results.WarnOther || has.Text == w.Text)
+		}) {
+			run.Warn(w)
+		}
+	}
 }

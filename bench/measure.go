@@ -12,8 +12,8 @@ import (
 type subject struct {
 	figure results.Figure
 	sample func() (float64, error)
-	// glimpse, if there is one, returns the work a second over a moment so brief that it is often undisturbed.
-	glimpse func() (float64, error)
+	// briefTiming, if there is one, returns the work a second over a moment so brief that it is often undisturbed.
+	briefTiming func() (float64, error)
 	// parallel is set for work on several threads.
 	parallel bool
 }
@@ -23,7 +23,7 @@ func (s subject) timed() bool {
 }
 
 // measure samples the subjects in interleaved rounds, and records their figures. Between samples it
-// sweeps: it times the reference, and glimpses every subject.
+// sweeps: it times the reference, and times every subject briefly.
 func (r *runner) measure(ctx context.Context, subjects []subject) ([]results.Figure, error) {
 	const warmUp = 1
 	var single, parallel *reference
@@ -33,7 +33,7 @@ func (r *runner) measure(ctx context.Context, subjects []subject) ([]results.Fig
 	if slices.ContainsFunc(subjects, func(s subject) bool { return s.parallel }) {
 		parallel = r.newReference(true)
 	}
-	seen := make([]glimpses, len(subjects))
+	seen := make([]briefTimings, len(subjects))
 	taken, swept := 0, 0
 	samples, err := stat.Interleave(len(subjects), r.rounds, func(i int) (float64, error) {
 		round := taken/len(subjects) - warmUp
@@ -41,7 +41,7 @@ func (r *runner) measure(ctx context.Context, subjects []subject) ([]results.Fig
 			single.time(round)
 			parallel.time(round)
 			for j, s := range subjects {
-				if err := r.glimpse(s, &seen[j], round); err != nil {
+				if err := r.timeBriefly(s, &seen[j], round); err != nil {
 					return 0, err
 				}
 			}
@@ -68,23 +68,23 @@ func (r *runner) measure(ctx context.Context, subjects []subject) ([]results.Fig
 	return figures, nil
 }
 
-// glimpses has a subject's highest speed in each round.
-type glimpses struct {
+// briefTimings has a subject's highest speed in each round.
+type briefTimings struct {
 	peaks []float64
 	brief int // how many were brief enough to slip between the scheduler's switches
 }
 
-// undisturbed returns nothing for work that is too long to glimpse, whose peaks would move with the load.
-func (g glimpses) undisturbed() []float64 {
+// undisturbed returns nothing for work that is too long to time briefly, whose peaks would move with the load.
+func (g briefTimings) undisturbed() []float64 {
 	if g.brief < len(g.peaks) {
 		return nil
 	}
 	return g.peaks
 }
 
-// glimpse looks twice, since the first look warms the caches.
-func (r *runner) glimpse(s subject, g *glimpses, round int) error {
-	if s.glimpse == nil || r.coarseClock {
+// timeBriefly looks twice, since the first look warms the caches.
+func (r *runner) timeBriefly(s subject, g *briefTimings, round int) error {
+	if s.briefTiming == nil || r.coarseClock {
 		return nil
 	}
 	if g.peaks == nil {
@@ -92,9 +92,9 @@ func (r *runner) glimpse(s subject, g *glimpses, round int) error {
 	}
 	for range 2 {
 		start := r.now()
-		speed, err := s.glimpse()
+		speed, err := s.briefTiming()
 		g.peaks[round] = max(g.peaks[round], speed)
-		if err != nil || r.since(start) > longestGlimpse {
+		if err != nil || r.since(start) > longestBriefTiming {
 			return err
 		}
 		g.brief++

@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -47,7 +48,7 @@ func (r *runner) networkSuite(ctx context.Context) error {
 	return r.loadedNetwork(ctx, profile)
 }
 
-// planLoopback plans for nodes that each get an equal share of the host.
+// planLoopback plans for nodes that each get an equal share of the host, in proof format 2.
 func planLoopback(ctx context.Context, host *results.Profile) (*results.Plan, error) {
 	share := *host
 	share.Rate.Median, share.Rate.Safe = host.Rate.Median/devnetNodes, host.Rate.Safe/devnetNodes
@@ -57,11 +58,15 @@ func planLoopback(ctx context.Context, host *results.Profile) (*results.Plan, er
 	o.DelaySeconds, o.RoundTripSeconds, o.SkewSeconds, o.Bandwidth = 0.15, 1e-3, 0, 750e6
 	// A plan assumes full blocks, and a devnet's few transactions fill only the smallest.
 	o.BlockBytes = 1 << 10
-	return calibrate.Plan(ctx, []*results.Profile{&share}, o)
+	plan, err := calibrate.Plan(ctx, []*results.Profile{&share}, o)
+	if err != nil {
+		return nil, err
+	}
+	return cmp.Or(plan.Deadline, plan), nil
 }
 
 func (r *runner) recordNetwork(s devnet.Summary, plan *results.Plan) error {
-	r.out.Warnings = append(r.out.Warnings, s.Warnings...)
+	r.takeWarnings(s)
 	r.record(networkFaults.of("missed steps"), []float64{float64(s.MissedSteps)})
 	r.record(networkFaults.of("lost messages"), []float64{float64(s.LostMessages)})
 	if !s.Consistent {

@@ -65,10 +65,18 @@ func (r *runner) runDevnet(ctx context.Context, c devnet.Config) (devnet.Summary
 	if err == nil && !s.Consistent {
 		err = fmt.Errorf("%w: the nodes disagree", ErrUnsafe)
 	}
-	for _, warning := range s.Warnings {
-		if !slices.Contains(r.out.Warnings, warning) {
-			r.out.Warnings = append(r.out.Warnings, warning)
-		}
-	}
+	r.takeWarnings(s)
 	return s, err
+}
+
+// takeWarnings names the network in each.
+func (r *runner) takeWarnings(s devnet.Summary) {
+	name := fmt.Sprintf("the %v network of %d", s.Shape, s.Nodes)
+	if s.Load*s.StepSeconds > 10 {
+		name += " under load"
+	}
+	for _, w := range s.WarningDetails {
+		w.Suite, w.Text = r.suite, "In "+name+": "+w.Text
+		r.out.Warn(w)
+	}
 }

@@ -69,14 +69,19 @@ func (r *runner) sieveSuite(ctx context.Context) error {
 // consensusSuite simulates each adversary. A sample is the mean latency of one seed.
 func (r *runner) consensusSuite(ctx context.Context) error {
 	const paperBest, paperMean, share = 3, 7, 0.33
-	seeds := size(r, 12, 100)
+	seeds, steps := size(r, 8, 40), size(r, 40, 100)
 	var all int
 	var calm, slowest float64
+	simulated := func(k kind, adversary string) results.Figure {
+		f := k.of(adversary)
+		f.Basis = results.Simulated
+		return f
+	}
 	for _, adversary := range sim.Adversaries() {
 		var means []float64
 		var found, unfinished int
 		executions, err := inParallel(seeds, func(i int) (sim.Result, error) {
-			return sim.Run(ctx, sim.Config{Adversary: adversary, Share: share, Nodes: 8, Steps: 100, Seed: uint64(i) + 1, Churn: 0.05})
+			return sim.Run(ctx, sim.Config{Adversary: adversary, Share: share, Nodes: 8, Steps: steps, Seed: uint64(i) + 1, Churn: 0.05})
 		})
 		if err != nil {
 			return err
@@ -91,11 +96,11 @@ func (r *runner) consensusSuite(ctx context.Context) error {
 			}
 		}
 		all += found
-		r.record(violations.of(adversary), []float64{float64(found)})
+		r.record(simulated(violations, adversary), []float64{float64(found)})
 		if len(means) < seeds {
 			return fmt.Errorf("under %s, %d of %d executions committed no correct block", adversary, seeds-len(means), seeds)
 		}
-		f := latencySteps.of(adversary)
+		f := simulated(latencySteps, adversary)
 		if unfinished > 0 {
 			f.Warnings = []string{fmt.Sprintf("%d proposal steps were still waiting when their runs ended, and are left out", unfinished)}
 		}

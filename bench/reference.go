@@ -11,10 +11,10 @@ import (
 
 var referenceRate = kind{"reference", results.CallsPerSecond, ""}
 
-// A glimpse is well under a scheduler's time slice, and well over the cost of reading the clock.
+// A brief timing is well under a scheduler's time slice, and well over the cost of reading the clock.
 const (
-	glimpseSeconds = 0.0005
-	longestGlimpse = 4 * glimpseSeconds
+	briefSeconds       = 0.0005
+	longestBriefTiming = 4 * briefSeconds
 )
 
 // referenceWork is code that no change to this project touches, so its speed is the host's. Saved
@@ -57,11 +57,11 @@ func (ref *reference) time(round int) {
 	if ref == nil {
 		return
 	}
-	const glimpses = 12
+	const briefTimings = 12
 	var mutex sync.Mutex
 	work := func() {
 		var done, peak float64
-		for range glimpses {
+		for range briefTimings {
 			start := ref.r.now()
 			calls := referenceWork()
 			done, peak = done+calls, max(peak, calls/ref.r.since(start))
@@ -94,17 +94,17 @@ func (ref *reference) record() {
 	ref.r.record(withPeaks(ref.figure, rates, ref.peaks), rates)
 }
 
-// brief glimpses a job. It sizes by the best rate so far, so that other load cannot shrink the amount.
+// brief times a job for a moment. It sizes by the best rate so far, so that other load cannot shrink the amount.
 func (r *runner) brief(run job) func() (float64, error) {
 	var best float64
 	return func() (float64, error) {
-		rate, err := r.rateAt(max(1, best*glimpseSeconds), run)
+		rate, err := r.rateAt(max(1, best*briefSeconds), run)
 		best = max(best, rate)
 		return rate, err
 	}
 }
 
-// clockIsCoarse reports whether the clock's least step is over 1% of a glimpse, as on Windows.
+// clockIsCoarse reports whether the clock's least step is over 1% of a brief timing, as on Windows.
 func clockIsCoarse() bool {
 	for range 5 {
 		start := time.Now()
@@ -112,7 +112,7 @@ func clockIsCoarse() bool {
 		for step == 0 {
 			step = time.Since(start)
 		}
-		if step.Seconds() < glimpseSeconds/100 {
+		if step.Seconds() < briefSeconds/100 {
 			return false
 		}
 	}

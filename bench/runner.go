@@ -14,9 +14,9 @@ type runner struct {
 	quick   bool
 	rounds  int
 	seconds float64 // about how long a timed sample takes
-	sweeps  int     // how often in a round the reference is timed, and each subject glimpsed
+	sweeps  int     // how often in a round the reference is timed, and each subject timed briefly
 	now     func() time.Time
-	// coarseClock is set where the clock cannot time a glimpse.
+	// coarseClock is set where the clock is too coarse for a brief timing.
 	coarseClock bool
 
 	backends []*hashers.Backend

@@ -17,20 +17,24 @@ var (
 	proofMemory   = kind{"allocated", results.Bytes, results.Lower}
 )
 
-// threadsSuite times whole proofs from one thread up to twice the cores.
-func (r *runner) threadsSuite(ctx context.Context) error {
-	cores := r.out.Host.Cores
-	counts := []int{cores, min(2*cores, prover.MaxThreads), max(1, r.out.Host.PhysicalCores)}
+func threadCounts(cores, physicalCores int) []int {
+	counts := []int{cores, min(2*cores, prover.MaxThreads), max(1, physicalCores)}
 	for n := 1; n < cores; n *= 2 {
 		counts = append(counts, n)
 	}
-	counts = slices.Compact(slices.Sorted(slices.Values(counts)))
+	return slices.Compact(slices.Sorted(slices.Values(counts)))
+}
+
+// threadsSuite times whole proofs from one thread up to twice the cores.
+func (r *runner) threadsSuite(ctx context.Context) error {
+	cores := r.out.Host.Cores
+	counts := threadCounts(cores, r.out.Host.PhysicalCores)
 	for _, b := range r.fastest {
 		var subjects []subject
 		for _, n := range counts {
 			s := subject{figure: proofRate.at(b.Name(), "threads", float64(n)), sample: r.rateOver(2*r.seconds, wholeProofs(ctx, b, n)), parallel: n > 1}
 			if n == 1 {
-				s.glimpse = r.brief(lightProofs(ctx, b))
+				s.briefTiming = r.brief(lightProofs(ctx, b))
 			}
 			subjects = append(subjects, s)
 		}

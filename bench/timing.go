@@ -2,7 +2,6 @@ package bench
 
 import (
 	"context"
-	"crypto/rand"
 	"math/bits"
 	"runtime"
 	"slices"
@@ -11,7 +10,6 @@ import (
 
 	"github.com/sievebench/sievebench/dpow"
 	"github.com/sievebench/sievebench/hashers"
-	"github.com/sievebench/sievebench/prover"
 	"github.com/sievebench/sievebench/results"
 	"github.com/sievebench/sievebench/verifier"
 )
@@ -96,13 +94,13 @@ func repeated(each float64, run func() error) job {
 
 // rateOf is the subject whose figure is a job's work a second.
 func (r *runner) rateOf(f results.Figure, run job) subject {
-	return subject{figure: f, sample: r.rate(run), glimpse: r.brief(run)}
+	return subject{figure: f, sample: r.rate(run), briefTiming: r.brief(run)}
 }
 
 // timeOf is the subject whose figure is the mean time of one unit of a job's work.
 func (r *runner) timeOf(f results.Figure, run job) subject {
 	rate := r.rateOver(r.seconds/4, run)
-	return subject{figure: f, glimpse: r.brief(run), sample: func() (float64, error) {
+	return subject{figure: f, briefTiming: r.brief(run), sample: func() (float64, error) {
 		perSecond, err := rate()
 		return 1 / perSecond, err
 	}}
@@ -122,15 +120,8 @@ func (r *runner) measureFromCold(ctx context.Context, tasks []task, bytes kind) 
 	var subjects []subject
 	for i, t := range tasks {
 		subjects = append(subjects, subject{figure: t.figure, parallel: t.parallel, sample: func() (float64, error) {
-			var before, after runtime.MemStats
-			runtime.GC()
-			runtime.GC() // the second one empties the pools
-			runtime.ReadMemStats(&before)
-			start := r.now()
-			err := t.run()
-			took := r.since(start)
-			runtime.ReadMemStats(&after)
-			allocated[i] = append(allocated[i], float64(after.TotalAlloc-before.TotalAlloc))
+			took, bytes, err := r.timeFromCold(t.run)
+			allocated[i] = append(allocated[i], bytes)
 			return took, err
 		}})
 	}
@@ -146,12 +137,21 @@ func (r *runner) measureFromCold(ctx context.Context, tasks []task, bytes kind) 
 	return times, memory, err
 }
 
+func (r *runner) timeFromCold(run func() error) (seconds, allocated float64, err error) {
+	var before, after runtime.MemStats
+	runtime.GC()
+	runtime.GC() // the second one empties the pools
+	runtime.ReadMemStats(&before)
+	start := r.now()
+	err = run()
+	seconds = r.since(start)
+	runtime.ReadMemStats(&after)
+	return seconds, float64(after.TotalAlloc - before.TotalAlloc), err
+}
+
 // prove makes a proof of a fresh challenge.
 func prove(ctx context.Context, b *hashers.Backend, threads int, weight uint64, paths int) (verifier.Claim, error) {
-	p := dpow.Params{Hash: b.Hash(), Weight: weight, Paths: paths}
-	_, _ = rand.Read(p.Challenge[:]) // it never fails
-	proof, err := prover.Prove(ctx, p, prover.Options{Backend: b, Threads: threads})
-	return verifier.Claim{Params: p, Proof: proof.Bytes}, err
+	return proofKind{b, dpow.Format1, weight, paths}.prove(ctx, threads)
 }
 
 // wholeProofs is the job of making one proof, which counts as 2w calls.
@@ -163,7 +163,7 @@ func wholeProofs(ctx context.Context, b *hashers.Backend, threads int) job {
 	}
 }
 
-// lightProofs is wholeProofs for a glimpse. It opens few paths, so that building the tree is most of
+// lightProofs is wholeProofs for a brief timing. It opens few paths, so that building the tree is most of
 // the work, as it is in a heavy proof.
 func lightProofs(ctx context.Context, b *hashers.Backend) job {
 	const paths, leastWeight = 16, 256

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/sievebench/sievebench/calibrate"
@@ -74,8 +75,44 @@ func (r *runner) verifySuite(ctx context.Context) error {
 			return err
 		}
 	}
-	_, err = r.profile(ctx)
-	return err
+	profile, err := r.profile(ctx)
+	if err != nil || r.quick {
+		return err
+	}
+	return r.verifyAtRealWeight(ctx, profile.Weight, heaviest.Params.Weight)
+}
+
+// verifyAtRealWeight goes on from the batches' heaviest to the power of two that covers the host's own weight.
+// That proof takes a step or two to make, so there is only one.
+func (r *runner) verifyAtRealWeight(ctx context.Context, own, measured uint64) error {
+	weight := uint64(1) << bits.Len64(own)
+	if weight <= measured {
+		return nil
+	}
+	claim, err := prove(ctx, r.backend, 0, weight, defaultPaths)
+	if err != nil {
+		return err
+	}
+	decoys, err := proveBatch(ctx, r.backend, fixedWeight, defaultPaths)
+	if err != nil {
+		return err
+	}
+	claims, v := []verifier.Claim{claim}, verifier.New(r.backend)
+	var samples []float64
+	for range r.rounds {
+		seconds, err := r.timeVerifying(v, claims, decoys, 1)
+		if err != nil {
+			return err
+		}
+		samples = append(samples, seconds)
+	}
+	r.recordSizes("weight", float64(weight), claims)
+	f := verifyTime.at(string(r.backend.Hash())+" "+verifyModes[0].name, "weight", float64(weight))
+	f.Better = "" // it is timed beside no reference, so a comparison could not tell a slower host from slower code
+	f = r.record(f, samples)
+	r.find(fmt.Sprintf("At a weight of %s, which covers this host's own, a proof has %s and takes %s to verify.",
+		units.PowerOfTwo(weight), units.Bytes(float64(len(claim.Proof))), units.Seconds(f.Median)))
+	return nil
 }
 
 var verifyModes = []struct {
@@ -140,7 +177,7 @@ func (r *runner) verifyAgainstKernel(ctx context.Context, b *hashers.Backend, we
 	for _, mode := range verifyModes {
 		subjects = append(subjects, subject{
 			figure: verifyRate.of(b.Name() + " " + mode.name),
-			sample: r.rate(verifying(v, claims, mode.size)), glimpse: r.brief(verifying(v, fixed, mode.size)),
+			sample: r.rate(verifying(v, claims, mode.size)), briefTiming: r.brief(verifying(v, fixed, mode.size)),
 		})
 	}
 	figures, err := r.measure(ctx, subjects)

@@ -7,12 +7,12 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 	"unicode/utf8"
 
 	"github.com/sievebench/sievebench/dpow"
 	"github.com/sievebench/sievebench/internal/budget"
-	"github.com/sievebench/sievebench/internal/pace"
 	"github.com/sievebench/sievebench/internal/units"
 	"github.com/sievebench/sievebench/prover"
 	"github.com/sievebench/sievebench/results"
@@ -36,7 +36,7 @@ const (
 	mostTrials = 5
 	mostMisses = 5
 	// A late proof is stopped after this many windows.
-	patience = 3
+	giveUpWindows = 3
 )
 
 // Options say what to calibrate for.
@@ -45,8 +45,10 @@ type Options struct {
 	// Backend and Threads are chosen by measurement unless they are set.
 	Backend string
 	Threads int
-	// Duration is how long the sustained rate is measured. Choosing takes a fifth of that again,
-	// and confirming about as long, or one step if that is longer.
+	// Devices are what proves: cpu, which is the default, opencl:N, or all for the processor and every GPU.
+	Devices []string
+	// Duration is how long the sustained rate is measured. Choosing takes a fifth of that again, stopping
+	// proofs at a deadline a third, and confirming the weight of format 1 about as long, or one step if that is longer.
 	Duration time.Duration
 	// Label names the host in the profile.
 	Label string
@@ -86,12 +88,12 @@ func CheckLabel(label string) error {
 	return nil
 }
 
-// Run calibrates this host: it chooses a setup, measures its rate, sizes the weight, and proves that weight for real.
+// Run calibrates this host: it chooses a setup, measures its rate, sizes the weight, and tests it with real proofs of both formats.
 func Run(ctx context.Context, o Options) (*results.Profile, error) {
 	return run(ctx, o, realRig(o.Label), true)
 }
 
-// Estimate is Run without the real proofs at the end, so it takes no longer for a long step.
+// Estimate is Run without the proofs that confirm the weight of format 1, so it takes no longer for a long step.
 // It is for a caller that will adapt its weight anyway, as a node does.
 func Estimate(ctx context.Context, o Options) (*results.Profile, error) {
 	return run(ctx, o, realRig(o.Label), false)
@@ -110,13 +112,14 @@ type calibration struct {
 	verifySamples []float64
 	candidates    []results.Candidate
 	trials        []results.Trial
-	warnings      []string
+	devices       []results.Device
+	devicesOnly   bool
+	closes        []results.Close
+	warnings      []results.Warning
 }
 
-func (c *calibration) warn(text string) {
-	if text != "" {
-		c.warnings = append(c.warnings, text)
-	}
+func (c *calibration) warn(code results.WarningCode, values results.Values, text string) {
+	c.warnings = append(c.warnings, results.Warning{Code: code, Text: text, Values: values})
 }
 
 // report takes the seconds that the proof under way has had.
@@ -130,38 +133,65 @@ func run(ctx context.Context, o Options, r rig, confirm bool) (*results.Profile,
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
-	c := &calibration{Options: o, rig: r, warnings: []string{}, trials: []results.Trial{}}
+	o.ProofFormat = 0 // a profile has both formats, and format 1 at its top
+	c := &calibration{Options: o, rig: r, trials: []results.Trial{}}
 	c.paths, _ = dpow.SoundPaths(o.WorkThreshold, o.Security, o.MaxWeight) // validated above
 	trials := 0
 	if confirm {
 		trials = min(max(int(math.Round(o.Duration.Seconds()/o.StepSeconds)), 1), mostTrials)
 	}
-	c.expected = (1+2*raceShare)*o.Duration.Seconds() + float64(trials)*o.StepSeconds*(1-shortRunAllowance)
+	c.expected = (1+2*raceShare+closeShare)*o.Duration.Seconds() + float64(trials)*o.StepSeconds*(1-budget.Allowance(0))
 
 	// If the lightest proofs and a free verifier leave no window, measure only enough to name a step that fits.
 	if lightest, _ := budget.Size(o.Settings, []budget.Host{{VerifyRate: math.MaxFloat64}}); lightest.WindowSeconds <= 0 {
 		c.Duration = min(c.Duration, time.Second)
 	}
+	c.report("Looking for devices", 0)
+	set, err := c.finder.open(ctx, o.Devices, o.Hash)
+	if err != nil {
+		return nil, err
+	}
+	defer set.Close()
+	c.noteDevices(set, c.finder.idle(ctx, o.Devices, o.Hash, confirm))
 	if err := c.choose(ctx); err != nil {
 		return nil, err
 	}
+	onThreads := c.measured.MedianRate
+	c.setup.devices = set
 	if err := c.sustain(ctx); err != nil {
 		return nil, err
 	}
+	c.countDevices(onThreads)
 	outcome, err := c.confirm(ctx, trials)
 	if err != nil {
 		return nil, err
 	}
+	if err := c.measureCloses(ctx, outcome.WindowSeconds); err != nil {
+		return nil, err
+	}
 	c.rate.Safe = c.measured.SafeRate
-	c.adviseOnBudget(outcome)
-	parameters := results.Parameters{Settings: o.Settings, Budget: outcome.Budget}
-	return &results.Profile{
+	return c.profile(outcome), nil
+}
+
+// profile takes the outcome for format 1, and adds that for format 2.
+func (c *calibration) profile(fixed budget.Outcome) *results.Profile {
+	parameters, device := results.Parameters{Settings: c.Settings, Budget: fixed.Budget}, budget.DeviceOfRate(c.AdversaryRate)
+	p := &results.Profile{
 		Origin: results.NewOrigin(results.ProfileFormat, "sievebench calibrate"), Host: c.host,
-		Weight: outcome.Weights[0], Setup: c.setup.record(), Parameters: parameters,
-		Adversary: budget.Attack(parameters, float64(outcome.Weights[0]), o.AdversaryRate),
+		Weight: fixed.Weights[0], Setup: c.setup.record(), Devices: c.devices, DevicesOnly: c.devicesOnly, Parameters: parameters,
+		Adversary: budget.Attack(parameters, float64(fixed.Weights[0]), device),
 		Rate:      c.rate, VerifyRate: c.measured.VerifyRate, VerifySamples: c.verifySamples, Candidates: c.candidates, Trials: c.trials,
-		Warnings: append(c.warnings, c.advise()...),
-	}, nil
+		Warnings: []string{},
+	}
+	host := budget.HostOf(p)
+	if len(c.closes) > 0 {
+		host.Close = budget.MeanClose(c.closes)
+	}
+	if p.Deadline = budget.SizeDeadline(c.Settings, host, device); p.Deadline != nil {
+		p.Deadline.Closes = c.closes
+	}
+	p.Warn(slices.Concat(c.warnings, profileWarnings(p), c.advise())...)
+	return p
 }
 
 // confirm sizes the weight, and lowers it until that many real proofs in a row fit the window.
@@ -177,7 +207,7 @@ func (c *calibration) confirm(ctx context.Context, trials int) (budget.Outcome, 
 				ErrNoWeight, missed, units.Seconds(outcome.WindowSeconds))
 		case fitted == trials:
 			if missed > 0 {
-				c.warn(fmt.Sprintf("%s overran the window, and the weight was lowered to fit. The rate is unsteady: stop other load, or use a longer --duration.", units.Plural(missed, "real proof")))
+				c.warn(results.WarnOverran, results.Values{"proofs": float64(missed)}, fmt.Sprintf("%s overran the window, and the weight for proof format 1 was lowered to fit. The rate is unsteady: stop other load, or use a longer --duration.", units.Plural(missed, "real proof")))
 			}
 			return outcome, nil
 		}
@@ -185,38 +215,14 @@ func (c *calibration) confirm(ctx context.Context, trials int) (budget.Outcome, 
 		watched.progress = func(done float64) {
 			c.report("Confirming the weight", done*budget.Calls(weight, c.paths)/c.rate.Median)
 		}
-		seconds, err := c.prove(ctx, watched, weight, c.paths, patience*outcome.WindowSeconds)
+		seconds, err := c.prove(ctx, watched, weight, c.paths, giveUpWindows*outcome.WindowSeconds)
 		if err != nil {
 			return outcome, err
 		}
 		c.elapsed, c.trials = c.elapsed+seconds, append(c.trials, results.Trial{Weight: weight, Seconds: seconds})
 		if fitted++; seconds > outcome.WindowSeconds {
 			fitted, missed = 0, missed+1
-			c.measured.SafeRate = budget.Calls(weight, c.paths) / seconds * (1 - allowance(c.rate.Seconds))
+			c.measured.SafeRate = budget.Calls(weight, c.paths) / seconds * (1 - budget.Allowance(c.rate.Seconds))
 		}
 	}
-}
-
-func (c *calibration) adviseOnBudget(o budget.Outcome) {
-	if o.Weights[0] == c.MaxWeight {
-		c.warn("The weight is capped at w_max, which leaves this host's power unused. Raise --max-weight, or shorten --step.")
-	}
-	c.warn(narrowWindowWarning(c.StepSeconds, o.Budget))
-	c.warn(tuningWarning("This host", c.rate, false))
-	c.warn(shortRunWarning(c.rate, o.WindowSeconds))
-}
-
-func tuningWarning(host string, rate results.Rate, tuned bool) string {
-	if !tuned && rate.Safe <= pace.UntunedShare*rate.Median {
-		return ""
-	}
-	return fmt.Sprintf("%s keeps its margin of %.3f only if it runs node --tune. Without that, a node's margin is at least %.3f.", host, rate.Median/rate.Safe, 1/pace.UntunedShare)
-}
-
-func narrowWindowWarning(step float64, b results.Budget) string {
-	if b.WindowSeconds >= step/2 {
-		return ""
-	}
-	term := budget.LargestTerm(b.Reserve)
-	return fmt.Sprintf("Under half of the step is left for proving, and the largest loss is to %s. Use a longer --step, or try %s.", term.Name, term.Remedy)
 }

@@ -29,7 +29,11 @@ func TestASteadyHost(t *testing.T) {
 	if len(p.Trials) != 2 || p.Trials[1].Weight != p.Weight || len(p.Warnings) != 1 || !mentions(p.Warnings, "too short to show") {
 		t.Errorf("trials %v, warnings %q", p.Trials, p.Warnings)
 	}
-	if took := r.timer.(*fakeHost).now; took > 45 || !slices.IsSorted(progress) {
+	d := p.Deadline
+	if d.Paths != 343 || len(d.Closes) != closeProofs || !near(d.Speedup.Margin, 1/(1-fakeClose)) || !near(2*float64(d.Weight), 1e8*d.WindowSeconds*(1-fakeClose)) || d.WindowSeconds <= p.WindowSeconds {
+		t.Errorf("in format 2: %+v", d)
+	}
+	if took := r.timer.(*fakeHost).now; took > 50 || !slices.IsSorted(progress) {
 		t.Errorf("took %v s by the fake clock, with progress %v", took, progress)
 	}
 	if err := results.Write(filepath.Join(t.TempDir(), "profile"), p); err != nil {
@@ -143,11 +147,11 @@ func TestNoWindowNamesTheTermAndAStepThatFits(t *testing.T) {
 	o := DefaultOptions()
 	o.Bandwidth = 5e6
 	_, err := run(t.Context(), o, fakeRig(steady), true)
-	if !errors.Is(err, ErrNoWeight) || !strings.Contains(err.Error(), "is transfer") || !strings.Contains(err.Error(), "--step 2m0s") {
+	if !errors.Is(err, ErrNoWeight) || !strings.Contains(err.Error(), "is transfer") || !strings.Contains(err.Error(), "--step 2m30s") {
 		t.Fatalf("got %v", err)
 	}
-	o.StepSeconds = 120
-	if p := calibrated(t, o, fakeRig(steady)); p.WindowSeconds < 60 {
+	o.StepSeconds = 150
+	if p := calibrated(t, o, fakeRig(steady)); p.WindowSeconds < 75 {
 		t.Errorf("the suggested step has a window of %v", p.WindowSeconds)
 	}
 }
@@ -201,6 +205,23 @@ func TestCheck(t *testing.T) {
 		got, err := check(t.Context(), p, c.rig, nil)
 		if err != nil || got.OK != c.ok || !mentions(slices.Concat(got.Changes, got.Warnings, []string{got.Reason}), c.says) {
 			t.Errorf("%s: %+v, %v", name, got, err)
+		}
+	}
+}
+
+func TestCoresThatThreadsLeaveIdleCountInTheSpeedup(t *testing.T) {
+	whole, o := calibrated(t, DefaultOptions(), fakeRig(steady)), DefaultOptions()
+	o.Threads = 1
+	p := calibrated(t, o, fakeRig(steady))
+	if p.Speedup.Idle != 4 || p.Deadline.Speedup.Idle != 4 || whole.Speedup.Idle != 1 || p.Deadline.Speedup.Total < 3.9*whole.Deadline.Speedup.Total || p.CodedWarnings()[0].Code != results.WarnIdleHardware {
+		t.Errorf("%+v, %q", p.Deadline.Speedup, p.Warnings)
+	}
+}
+
+func TestARunIsShortUntilItHas299Windows(t *testing.T) {
+	for windows, short := range map[float64]bool{100: true, 298: true, 299: false} {
+		if got := shortRunWarning(results.Rate{Seconds: 10 * windows}, 10); (got != nil) != short || short && !strings.Contains(got[0].Text, "--duration 49m50s") {
+			t.Errorf("%v windows: %+v", windows, got)
 		}
 	}
 }

@@ -18,10 +18,11 @@ type Checkup struct {
 	// Reason says why not.
 	Reason string `json:"reason,omitempty"`
 	// Changes lists how the host differs from the one that was calibrated.
-	Changes       []string        `json:"changes"`
-	WindowSeconds float64         `json:"window_seconds"`
-	Trials        []results.Trial `json:"trials"`
-	Warnings      []string        `json:"warnings"`
+	Changes        []string          `json:"changes"`
+	WindowSeconds  float64           `json:"window_seconds"`
+	Trials         []results.Trial   `json:"trials"`
+	Warnings       []string          `json:"warnings"`
+	WarningDetails []results.Warning `json:"warning_details,omitempty"`
 }
 
 // rateChange is the change in rate, as a factor, that a check mentions.
@@ -51,9 +52,17 @@ func check(ctx context.Context, p *results.Profile, r rig, progress func(done fl
 	if c.Reason != "" {
 		return c, nil
 	}
+	set, changes, reason := reopenDevices(ctx, p, r.finder)
+	if reason != "" {
+		c.Reason = reason
+		return c, ctx.Err()
+	}
+	defer set.Close()
+	c.Changes = append(c.Changes, changes...)
+	saved := setup{backend: r.backends[at], threads: p.Threads, cpus: p.CPUs, devices: set, progress: progress}
 	fastest := math.Inf(1)
 	for late, needed := 0, 1; len(c.Trials) < needed && late < 2; {
-		seconds, err := r.prove(ctx, setup{r.backends[at], p.Threads, p.CPUs, progress}, p.Weight, p.Paths, patience*p.WindowSeconds)
+		seconds, err := r.prove(ctx, saved, p.Weight, p.Paths, giveUpWindows*p.WindowSeconds)
 		if err != nil {
 			return c, err
 		}
@@ -67,14 +76,16 @@ func check(ctx context.Context, p *results.Profile, r rig, progress func(done fl
 		c.Reason = fmt.Sprintf("its weight no longer fits the window of %s", units.Seconds(p.WindowSeconds))
 	}
 	rate := budget.Calls(p.Weight, p.Paths) / fastest
-	if fastest >= patience*p.WindowSeconds { // every proof was stopped
+	if fastest >= giveUpWindows*p.WindowSeconds { // every proof was stopped
 		c.Changes = append(c.Changes, fmt.Sprintf("rate: was %s, now under %s", units.Rate(p.Rate.Median), units.Rate(rate)))
 	} else if !c.OK || rate > p.Rate.Median*rateChange || rate < p.Rate.Median/rateChange {
 		c.Changes = append(c.Changes, fmt.Sprintf("rate: was %s, now %s", units.Rate(p.Rate.Median), units.Rate(rate)))
 	}
 	if rate > p.Rate.Median*rateChange {
-		c.Warnings = append(c.Warnings, "The host is faster than it was, so the profile gives power away. Calibrate again.")
+		c.WarningDetails = append(c.WarningDetails, results.Warning{Code: results.WarnHostFaster, Values: results.Values{"factor": rate / p.Rate.Median},
+			Text: "The host is faster than it was, so the profile gives power away. Calibrate again."})
 	}
-	c.Warnings = append(c.Warnings, r.advise()...)
+	c.WarningDetails = append(c.WarningDetails, r.advise()...)
+	c.Warnings = results.Texts(c.WarningDetails)
 	return c, nil
 }

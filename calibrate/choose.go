@@ -11,6 +11,7 @@ import (
 	"github.com/sievebench/sievebench/hashers"
 	"github.com/sievebench/sievebench/internal/budget"
 	"github.com/sievebench/sievebench/internal/stat"
+	"github.com/sievebench/sievebench/internal/units"
 	"github.com/sievebench/sievebench/results"
 )
 
@@ -31,7 +32,7 @@ func (c *calibration) choose(ctx context.Context) error {
 			continue
 		}
 		if err := b.Check(); errors.Is(err, hashers.ErrWrongAnswer) {
-			c.warn(fmt.Sprintf("%s was left out: %v. Test the hardware, and report this if it is sound.", b.Name(), err))
+			c.warn(results.WarnBackendWrong, nil, fmt.Sprintf("%s was left out: %v. Test the hardware, and report this if it is sound.", b.Name(), err))
 		} else if err == nil {
 			entrants = append(entrants, setup{backend: b, threads: c.defaultThreads()})
 		}
@@ -57,14 +58,27 @@ func (c *calibration) choose(ctx context.Context) error {
 			return fmt.Errorf("backend %s does not compute %s on this host: see sievebench backends", c.Backend, c.Hash)
 		}
 	} else if !significant {
-		c.warn(fmt.Sprintf("No backend was significantly the fastest; %s had the best round. A longer --duration may tell them apart.", entrants[best].backend.Name()))
+		c.warn(results.WarnBackendUnclear, nil, fmt.Sprintf("No backend was significantly the fastest; %s had the best round. A longer --duration may tell them apart.", entrants[best].backend.Name()))
 	}
 	c.setup, c.measured.MedianRate, c.measured.BackendFactor = entrants[chosen], stat.Median(rates[chosen]), 1
 	if stat.Exceeds(rates[best], rates[chosen]) {
 		c.measured.BackendFactor = stat.Median(rates[best]) / stat.Median(rates[chosen])
-		c.warn(fmt.Sprintf("%s is faster than %s, and an adversary would use it. Leave out --backend.", entrants[best].backend.Name(), c.Backend))
+		c.warn(results.WarnBackendSlower, results.Values{"factor": c.measured.BackendFactor},
+			fmt.Sprintf("%s is faster than %s, and an adversary would use it. Leave out --backend.", entrants[best].backend.Name(), c.Backend))
 	}
+	c.countIdleCores()
 	return c.chooseThreads(ctx)
+}
+
+// countIdleCores counts those that --threads or GOMAXPROCS keep out. Any that measurement leaves out would add nothing.
+func (c *calibration) countIdleCores() {
+	threads := min(c.defaultThreads(), usableThreads(c.host))
+	c.measured.IdleFactor = budget.IdleFactor(c.host, threads)
+	if idle := c.measured.IdleFactor; idle > 1 {
+		c.warn(results.WarnIdleHardware, results.Values{"factor": idle}, fmt.Sprintf(
+			"Proving on %s leaves cores idle that an adversary would use, which multiplies S by %s. Leave out --threads, and set no GOMAXPROCS.",
+			units.Plural(threads, "thread"), units.Number(idle)))
+	}
 }
 
 // chooseThreads keeps the default unless another placement is significantly faster.

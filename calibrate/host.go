@@ -61,8 +61,8 @@ func ThisHost(label string) results.Host { return realSystem().host(label, affin
 func (s system) host(label string, allowed []int) results.Host {
 	h := results.Host{
 		Label: label, Features: []string{}, Cores: runtime.NumCPU(), Quota: s.quota(), Governor: results.Unknown,
-		CPU: cmp.Or(strings.TrimSpace(cpuid.CPU.BrandName), s.field("proc/cpuinfo", "model name"), results.Unknown),
-		OS:  runtime.GOOS, Arch: runtime.GOARCH, Go: runtime.Version(), Build: buildinfo.Name(),
+		CPU: s.processor(strings.TrimSpace(cpuid.CPU.BrandName)),
+		OS:  runtime.GOOS, Arch: runtime.GOARCH, Go: runtime.Version(), Build: buildinfo.Name(), Commit: buildinfo.Commit(),
 	}
 	if cpuid.CPU.Family > 0 && runtime.GOARCH == "amd64" { // hypervisors give many generations one name
 		h.CPU += fmt.Sprintf(", family %d model %d", cpuid.CPU.Family, cpuid.CPU.Model)
@@ -85,6 +85,26 @@ func (s system) host(label string, allowed []int) results.Host {
 		h.MaxProcs = s.maxProcs
 	}
 	return h
+}
+
+// processor names the processor. Linux gives an Arm one no name, or one that many share, but the numbers of each kind of core.
+func (s system) processor(brand string) string {
+	var implementer string
+	var cores []string
+	for line := range strings.Lines(s.text("proc/cpuinfo")) {
+		switch key, value, _ := strings.Cut(line, ":"); strings.TrimSpace(key) {
+		case "CPU implementer":
+			implementer = strings.TrimSpace(value)
+		case "CPU part":
+			cores = append(cores, "implementer "+implementer+" part "+strings.TrimSpace(value))
+		}
+	}
+	name := cmp.Or(brand, s.field("proc/cpuinfo", "model name"))
+	if len(cores) == 0 {
+		return cmp.Or(name, results.Unknown)
+	}
+	slices.Sort(cores)
+	return cmp.Or(name, "Arm") + ", " + strings.Join(slices.Compact(cores), " and ")
 }
 
 // usableThreads returns how many threads can run at once.

@@ -73,7 +73,7 @@ func TestLimitsOnTheProcessAreNamed(t *testing.T) {
 		s := files{"sys/devices/system/cpu/online": c.online}.system()
 		s.maxProcs = c.maxProcs
 		h := s.host("", []int{0, 1})
-		if got := strings.Join(advice(h, counters{}, counters{}), " "); !strings.Contains(got, c.want) || (got == "") != (c.want == "") {
+		if got := strings.Join(results.Texts(advice(h, counters{}, counters{})), " "); !strings.Contains(got, c.want) || (got == "") != (c.want == "") {
 			t.Errorf("%+v: %q", c, got)
 		}
 		if text := h.String(); strings.Contains(text, "machine's 5") != (c.online == "0-3,8") || strings.Contains(text, "GOMAXPROCS 1") != (c.maxProcs == 1) {
@@ -110,13 +110,38 @@ func TestAdvice(t *testing.T) {
 		}.system().counters([]int{0})
 	}
 	start := at("0 0 0 0 0 0 0 0", "0", "3")
-	if got := advice(results.Host{Cores: 2, Governor: "performance"}, start, at("990 0 0 10 0 0 0 0", "985", "3")); got != nil {
+	if got := results.Texts(advice(results.Host{Cores: 2, Governor: "performance"}, start, at("990 0 0 10 0 0 0 0", "985", "3"))); len(got) > 0 {
 		t.Errorf("a quiet host: %q", got)
 	}
-	got := advice(results.Host{Cores: 2, Quota: 1.5, Governor: "powersave"}, start, at("800 0 100 0 0 0 0 100", "600", "4"))
+	got := results.Texts(advice(results.Host{Cores: 2, Quota: 1.5, Governor: "powersave"}, start, at("800 0 100 0 0 0 0 100", "600", "4")))
 	for _, want := range []string{"allows 1.5 of the 2 cores", "quota throttled", "heat", "powersave", "took 10%", "used 30%"} {
 		if !mentions(got, want) {
 			t.Errorf("no %q in %q", want, got)
 		}
+	}
+}
+
+func TestArmProcessorsAreToldApart(t *testing.T) {
+	named := func(parts ...string) results.Host {
+		var info string
+		for _, part := range parts {
+			info += "CPU implementer\t: 0x41\nCPU architecture: 8\nCPU part\t: " + part + "\n\n"
+		}
+		return results.Host{CPU: files{"proc/cpuinfo": info}.system().processor("")}
+	}
+	n1, v1 := named("0xd0c", "0xd0c"), named("0xd40", "0xd40")
+	if hardware, _ := n1.Changes(v1); len(hardware) != 1 || n1.CPU != "Arm, implementer 0x41 part 0xd0c" || named("0xd05", "0xd0b").CPU != named("0xd0b", "0xd05").CPU {
+		t.Errorf("%q and %q", n1.CPU, v1.CPU)
+	}
+	if hardware, _ := (results.Host{CPU: results.Unknown}).Changes(n1); len(hardware) > 0 {
+		t.Errorf("a released profile no longer suits its host: %q", hardware)
+	}
+}
+
+func TestAHelpersTimeIsNoOtherLoad(t *testing.T) {
+	const before = "1 (a b) S 0 0 0 0 0 0 0 0 0 0 "
+	host := files{"proc/self/stat": before + "100 10 5 1 20", "proc/self/task/3/children": "7 ", "proc/7/stat": before + "800 80 0 0 20"}
+	if own := host.system().counters(nil).own; own != 996 {
+		t.Errorf("its own time is %v ticks", own)
 	}
 }

@@ -2,6 +2,7 @@ package calibrate
 
 import (
 	"fmt"
+	"io/fs"
 	"slices"
 	"strings"
 
@@ -26,10 +27,13 @@ func (s system) counters(allowed []int) (c counters) {
 		c.busy, c.stolen = c.busy+busy, c.stolen+stolen
 		c.all += busy + idle + stolen + number(f[6]) + number(f[7])
 	}
-	// The program's name comes in brackets, and may hold spaces and brackets itself.
-	stat := s.text("proc/self/stat")
-	if f := strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:]); len(f) > 12 {
-		c.own = number(f[11]) + number(f[12])
+	// A device's helper is a child, and its time is no other load.
+	c.own = s.processTicks("self")
+	lists, _ := fs.Glob(s, "proc/self/task/*/children") // the pattern is valid
+	for _, list := range lists {
+		for child := range strings.FieldsSeq(s.text(list)) {
+			c.own += s.processTicks(child)
+		}
 	}
 	for _, dir := range s.cpuGroups() {
 		c.quotaThrottles += number(s.field(dir+"/cpu.stat", "nr_throttled"))
@@ -40,41 +44,58 @@ func (s system) counters(allowed []int) (c counters) {
 	return c
 }
 
-// Watch starts to watch the host. The function that it returns advises on what has slowed the
-// process since, as far as the system tells: the governor, a quota, steal time, throttling, other load.
-func Watch() (advise func() []string) {
-	s, allowed := realSystem(), affinity.Allowed()
-	before := s.counters(allowed)
-	return func() []string { return advice(s.host("", allowed), before, s.counters(allowed)) }
+// processTicks returns the time of a process, and of its children that have ended.
+func (s system) processTicks(process string) (ticks float64) {
+	// The program's name comes in brackets, and may hold spaces and brackets itself.
+	stat := s.text("proc/" + process + "/stat")
+	fields := strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:])
+	for _, field := range fields[min(len(fields), 11):min(len(fields), 15)] {
+		ticks += number(field)
+	}
+	return ticks
 }
 
-func advice(h results.Host, before, after counters) (warnings []string) {
+// WatchHost starts to watch the host. The function that it returns advises on what has slowed the
+// process since, as far as the system tells: the governor, a quota, steal time, throttling, other load.
+func WatchHost() (advise func() []results.Warning) {
+	s, allowed := realSystem(), affinity.Allowed()
+	before := s.counters(allowed)
+	return func() []results.Warning { return advice(s.host("", allowed), before, s.counters(allowed)) }
+}
+
+// Watch is [WatchHost] with only the texts of the warnings.
+func Watch() (advise func() []string) {
+	coded := WatchHost()
+	return func() []string { return results.Texts(coded()) }
+}
+
+func advice(h results.Host, before, after counters) (warnings []results.Warning) {
 	const leastTicks, mostStolen, mostOtherLoad = 50, 0.02, 0.05
-	warn := func(when bool, text string) {
+	warn := func(when bool, code results.WarningCode, values results.Values, text string) {
 		if when {
-			warnings = append(warnings, text)
+			warnings = append(warnings, results.Warning{Code: code, Text: text, Values: values})
 		}
 	}
-	warn(h.Quota > 0 && h.Quota < float64(h.Cores), fmt.Sprintf(
+	warn(h.Quota > 0 && h.Quota < float64(h.Cores), results.WarnQuota, results.Values{"cores": h.Quota}, fmt.Sprintf(
 		"A container quota allows %s of the %d cores. Raise it for more weight, and give the node the same quota as this run.", units.Number(h.Quota), h.Cores))
-	warn(h.MachineCores > 0, fmt.Sprintf(
+	warn(h.MachineCores > 0, results.WarnCPUSet, results.Values{"cores": float64(h.Cores), "machine_cores": float64(h.MachineCores)}, fmt.Sprintf(
 		"This process may run on only %d of the machine's %d cores (taskset, or a cpuset), so the weight is below what the host could prove. "+
 			"Lift the limit, or give the node the same one.", h.Cores, h.MachineCores))
-	warn(h.MaxProcs > 0, fmt.Sprintf(
+	warn(h.MaxProcs > 0, results.WarnMaxProcs, results.Values{"threads": float64(h.MaxProcs)}, fmt.Sprintf(
 		"GOMAXPROCS allows only %s at a time on %d cores, so the weight is below what the host could prove. "+
 			"Unset it, or give the node the same one.", units.Plural(h.MaxProcs, "thread"), h.Cores))
-	warn(after.quotaThrottles > before.quotaThrottles,
+	warn(after.quotaThrottles > before.quotaThrottles, results.WarnThrottled, nil,
 		"The quota throttled this run, which stalls every thread at once. A set of whole cores (cpuset) is steadier than a quota.")
-	warn(after.heatThrottles > before.heatThrottles,
+	warn(after.heatThrottles > before.heatThrottles, results.WarnHeat, nil,
 		"The processor slowed itself for heat. Improve the cooling, and measure for longer to find its lasting rate.")
-	warn(h.Governor != results.Unknown && h.Governor != "performance", fmt.Sprintf(
+	warn(h.Governor != results.Unknown && h.Governor != "performance", results.WarnGovernor, nil, fmt.Sprintf(
 		"The frequency governor is %q, so the clock may rise late in each step. Set it to \"performance\".", h.Governor))
 	if ticks := after.all - before.all; ticks >= leastTicks {
 		stolen := (after.stolen - before.stolen) / ticks
 		other := (after.busy - before.busy - (after.own - before.own)) / ticks
-		warn(stolen > mostStolen, fmt.Sprintf(
+		warn(stolen > mostStolen, results.WarnSteal, results.Values{"share": stolen}, fmt.Sprintf(
 			"The hypervisor took %s of the processor time (steal). Dedicated cores would give a steadier rate.", units.Percent(stolen)))
-		warn(other > mostOtherLoad, fmt.Sprintf(
+		warn(other > mostOtherLoad, results.WarnOtherLoad, results.Values{"share": other}, fmt.Sprintf(
 			"Other processes used %s of the processor time. Stop them and measure again, unless they will run beside the node.", units.Percent(other)))
 	}
 	return warnings

@@ -3,7 +3,6 @@ package calibrate
 import (
 	"context"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/sievebench/sievebench/internal/budget"
@@ -16,12 +15,6 @@ const (
 	// A run has at least this many samples, and is read in at least this many stretches.
 	leastSamples   = 20
 	leastStretches = 4
-	missRate       = 0.01
-
-	// The allowance covers the drift that a run was too short to see. It shrinks from
-	// shortRunAllowance with the square root of the minutes run.
-	shortRunAllowance = 0.12
-	longRunAllowance  = 0.03
 
 	// leastFall is the fall in rate that counts as a trend, and wideSpread the range that counts as noise.
 	leastFall  = 0.05
@@ -32,7 +25,8 @@ const (
 func (c *calibration) sustain(ctx context.Context) error {
 	each := min(c.Duration.Seconds()/leastSamples, max(c.StepSeconds, 0.1))
 	var times []float64
-	for guess := c.measured.MedianRate; c.rate.Seconds < c.Duration.Seconds() || len(times) < leastStretches; guess = stat.Median(c.rate.Samples) {
+	onDevices, _ := budget.DeviceRates(c.devices)
+	for guess := c.measured.MedianRate + onDevices; c.rate.Seconds < c.Duration.Seconds() || len(times) < leastStretches; guess = stat.Median(c.rate.Samples) {
 		rate, seconds, err := c.sample(ctx, "Measuring the sustained rate", c.setup, c.weightFor(guess, each))
 		if err != nil {
 			return err
@@ -41,17 +35,18 @@ func (c *calibration) sustain(ctx context.Context) error {
 	}
 	samples := c.rate.Samples
 	early, late := stat.Thirds(samples)
-	if fall := 1 - stat.Median(late)/stat.Median(early); fall > leastFall && stat.P(early, late) < stat.Alpha {
+	if fall := 1 - stat.Median(late)/stat.Median(early); fall > leastFall && stat.Fell(samples) {
 		samples, times = late, times[len(times)-len(late):]
-		c.warn(fmt.Sprintf("The rate fell by %s during the run, so the weight is sized from its last third. "+
+		c.warn(results.WarnRateFell, results.Values{"share": fall}, fmt.Sprintf("The rate fell by %s during the run, so the weight is sized from its last third. "+
 			"Heat or burst credits can do that: use a longer --duration to find where it settles.", units.Percent(fall)))
 	}
 	c.rate.Median = stat.Median(samples)
 	if spread := (slices.Max(samples) - slices.Min(samples)) / c.rate.Median; spread > wideSpread {
-		c.warn(fmt.Sprintf("The rate is noisy: its samples span %s of the median, which lowers the safe rate. Use a quieter host or dedicated cores.", units.Percent(spread)))
+		c.warn(results.WarnRateNoisy, results.Values{"share": spread},
+			fmt.Sprintf("The rate is noisy: its samples span %s of the median, and a slow step is a light one. Use a quieter host or dedicated cores.", units.Percent(spread)))
 	}
 	slow := stretchRates(samples, times, min(c.StepSeconds, c.rate.Seconds/leastStretches))
-	c.rate.Safe = min(slow[int(missRate*float64(len(slow)))], c.rate.Median) * (1 - allowance(c.rate.Seconds))
+	c.rate.Safe = budget.SafeRate(slow, c.rate.Median, c.rate.Seconds)
 	c.measured.MedianRate, c.measured.SafeRate = c.rate.Median, c.rate.Safe
 	var err error
 	if c.verifySamples, err = c.verifyRates(ctx, c.setup.backend); err != nil {
@@ -61,7 +56,7 @@ func (c *calibration) sustain(ctx context.Context) error {
 	return nil
 }
 
-// stretchRates returns, ascending, the rate over each run of samples that lasts at least span seconds.
+// stretchRates returns the rate over each run of samples that lasts at least span seconds.
 // A window is such a run: a short stall costs it that stall, and not a share of its length.
 func stretchRates(rates, times []float64, span float64) (stretches []float64) {
 	for first := range rates {
@@ -73,24 +68,5 @@ func stretchRates(rates, times []float64, span float64) (stretches []float64) {
 			stretches = append(stretches, calls/seconds)
 		}
 	}
-	slices.Sort(stretches)
 	return stretches
-}
-
-func allowance(runSeconds float64) float64 {
-	return max(longRunAllowance, shortRunAllowance/math.Sqrt(max(1, runSeconds/60)))
-}
-
-// shortRunWarning says what so few windows can show, or nothing if there were enough.
-func shortRunWarning(rate results.Rate, window float64) string {
-	needed := window / missRate
-	if rate.Seconds >= needed {
-		return ""
-	}
-	remedy := "A longer --duration holds back less."
-	if enough := budget.Duration(math.Ceil(needed/10) * 10); enough <= MaxDuration {
-		remedy = fmt.Sprintf("--duration %v would show it.", enough)
-	}
-	return fmt.Sprintf("The run lasted %s (%s windows), too short to show one miss in 100 steps, so %s is held back for unseen drift. %s",
-		units.Seconds(rate.Seconds), units.Number(rate.Seconds/window), units.Percent(allowance(rate.Seconds)), remedy)
 }

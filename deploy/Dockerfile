@@ -4,11 +4,12 @@ WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
-RUN CGO_ENABLED=0 go build -trimpath -o /out/sievebench ./cmd/sievebench && mkdir /out/data
+RUN CGO_ENABLED=0 go build -trimpath -o /out/sievebench ./cmd/sievebench && mkdir /out/data /out/tmp
 
 FROM scratch
 COPY --from=build /out/sievebench /sievebench
 COPY --from=build --chown=65532:65532 /out/data /data
+COPY --from=build --chown=65532:65532 /out/tmp /tmp
 USER 65532:65532
 # The API has no authentication, so publish its port on loopback only.
 ENV SIEVEBENCH_GENESIS=/config/genesis.json \

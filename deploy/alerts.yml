@@ -15,7 +15,7 @@ groups:
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: No block has committed for ten minutes. /readyz gives the cause.
+          summary: No block has committed for ten minutes. sievebench status gives the cause.
 
       - alert: SievebenchInDoubt
         expr: avg_over_time(sievebench_in_doubt[10m]) > 0.5
@@ -23,6 +23,38 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The node holds its commits most of the time. Look for a partition, or for nodes that are down.
+
+      - alert: SievebenchPatienceEnding
+        expr: sievebench_patience_steps_left <= 15
+        labels: {severity: critical}
+        annotations:
+          summary: The node will soon commit without the missing weight, which forks a partitioned network. See sievebench status.
+
+      - alert: SievebenchForked
+        expr: sievebench_trouble{code="fork"} == 1
+        labels: {severity: critical}
+        annotations:
+          summary: Much weight votes against this node's chain. sievebench status gives the remedy.
+
+      - alert: SievebenchRestarting
+        expr: changes(process_start_time_seconds{job="sievebench"}[1h]) >= 2
+        labels: {severity: warning}
+        annotations:
+          summary: The node has restarted twice or more in an hour. Its log says why it stopped.
+
+      - alert: SievebenchSpeedupHigh
+        expr: sievebench_trouble{code="high_speedup"} == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The node gives an adversary far more speedup than its genesis allows for. sievebench status gives the remedy.
+
+      - alert: SievebenchDeviceFault
+        expr: avg_over_time(sievebench_trouble{code="device_fault"}[15m]) > 0.2
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A device is often out of service, and the node proves without it. sievebench status gives the cause.
 
       - alert: SievebenchNoPeers
         expr: sievebench_peers == 0
@@ -32,14 +64,14 @@ groups:
           summary: The node has no peer. Check its peers' addresses and the firewall.
 
       - alert: SievebenchMissingSteps
-        expr: increase(sievebench_missed_steps_total[15m]) > 0.1 * delta(sievebench_step[15m])
+        expr: increase(sievebench_missed_steps_total[30m]) > 2 + 0.01 * delta(sievebench_step[30m])
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: The node sent nothing in over a tenth of the steps. Its host is too busy, or pauses.
+          summary: The node sent nothing in well over one step in a hundred. Its host is too busy, or pauses.
 
       - alert: SievebenchWeightLow
-        expr: avg_over_time(sievebench_weight[15m]) < sievebench_weight_ceiling / 2 and sievebench_weight > 0
+        expr: avg_over_time(sievebench_weight[15m]) < sievebench_weight_ceiling / 2 and max_over_time(sievebench_weight[15m]) > 0
         for: 15m
         labels: {severity: warning}
         annotations:

@@ -31,12 +31,17 @@ type Blocks interface {
 	Block(id BlockID) (b Block, held bool, err error)
 }
 
+type noBlocks struct{}
+
+func (noBlocks) Block(BlockID) (Block, bool, error) { return Block{}, false, nil }
+
 // View is all that a node knows at the start of a step.
 type View struct {
 	Step uint64
 	// Ballots are the delivered messages, stamped Step-1.
 	Ballots []Ballot
-	Blocks  Blocks
+	// Blocks may be nil, for a node that holds none.
+	Blocks Blocks
 	// Root is the chain that the network started from: zero, unless it carries on from
 	// another network. Its blocks are never looked up.
 	Root BlockID
@@ -44,8 +49,8 @@ type View struct {
 	Committed BlockID
 	// Coin picks between two maximal grade-0 chains. It must be random and secret.
 	Coin bool
-	// Public, unless nil, reports whether every correct node is sure to hold a block. The
-	// leader's proposal is refused if it builds on one that is not, above the grade-0 chain.
+	// Public, unless nil, reports whether every correct node is sure to get a block. It is asked, the newest
+	// first, about those between the leader's proposal and the grade-0 chain. If one is not, the proposal is refused.
 	Public func(id BlockID, step uint64) (bool, error)
 	// Tentative spares the search for a Conflict, for a caller that will not commit.
 	Tentative bool
@@ -78,6 +83,9 @@ type Decision struct {
 // supports nothing. The cost grows with the ballots and with the steps since the last
 // committed block was proposed, never with the length of the committed chain.
 func Decide(v View) (Decision, error) {
+	if v.Blocks == nil {
+		v.Blocks = noBlocks{}
+	}
 	var total uint64
 	for _, b := range v.Ballots {
 		if b.Weight > math.MaxUint64-total {

@@ -175,3 +175,11 @@ func TestErrors(t *testing.T) {
 		t.Errorf("a failing store gave %v", err)
 	}
 }
+
+func TestAViewWithNoBlocksHoldsNone(t *testing.T) {
+	vote := mmr.BlockID{1}
+	d, err := mmr.Decide(mmr.View{Step: 1, Ballots: []mmr.Ballot{{Weight: 1, Vote: vote}}})
+	if err != nil || !slices.Equal(d.Missing, []mmr.BlockID{vote}) {
+		t.Errorf("got %+v, with error %v", d, err)
+	}
+}

@@ -130,7 +130,7 @@ func TestPeersAndTheirClocksAreShown(t *testing.T) {
 	n := idle(t)
 	n.expect(t, "GET /v1/peers", "", http.StatusOK, `"peers":\[\]`)
 	peer := launch(t, Config{Genesis: n.genesis, wallClock: func() time.Time { return time.Now().Add(-30 * time.Minute) }}, n)
-	await(t, "the peer's time", func() bool { return n.clockOffset() != 0 })
+	await(t, "the peer's time", func() bool { return n.Status().ClockOffset != 0 })
 	_, id, _ := strings.Cut(peer.Addrs()[0], "/p2p/")
 	n.expect(t, "GET /v1/peers", "", http.StatusOK, `"id":"`+id+`".*"direction":"inbound"`)
 	n.expect(t, "GET /v1/status", "", http.StatusOK, `"clock_offset_seconds":1[78]\d\d\b`)

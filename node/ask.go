@@ -4,51 +4,41 @@ import (
 	"context"
 	"errors"
 
-	"github.com/sievebench/sievebench/internal/machine"
+	"github.com/sievebench/sievebench/internal/protocol"
+	"github.com/sievebench/sievebench/internal/protocol/machine"
+	"github.com/sievebench/sievebench/internal/protocol/wire"
 	"github.com/sievebench/sievebench/mmr"
-	"github.com/sievebench/sievebench/node/internal/gossip"
-	"github.com/sievebench/sievebench/node/internal/store"
+	"github.com/sievebench/sievebench/node/internal/history"
+	"github.com/sievebench/sievebench/node/internal/transport"
 )
 
-var errFalseReply = errors.New("the message is invalid, or not the one that was asked for")
-
-// ask carries out one of the machine's requests.
+// ask carries out one of the protocol's requests.
 func (d *driver) ask(ctx context.Context, r machine.Request) {
-	var listed []machine.Key
+	var listed []wire.Key
 	var err error
-	switch peer := gossip.Peer(r.Peer); r.Kind {
+	switch peer := (history.Client{Host: d.network.host, Peer: r.Peer}); r.Kind {
 	case machine.AskKeys:
-		var keys []store.Key
-		keys, err = d.network.FetchKeys(ctx, peer, store.Key(r.After))
-		listed = convertKeys[machine.Key](keys)
+		listed, err = peer.Keys(ctx, r.After)
 	case machine.AskMessages:
-		err = d.network.FetchMessages(ctx, peer, convertKeys[store.Key](r.Keys), func(key store.Key, data []byte) error {
-			return d.fetched(r.ID, key, data)
-		})
+		err = peer.Messages(ctx, r.Keys, func(key wire.Key, data []byte) error { return d.fetched(r.ID, key, data) })
 	case machine.AskBlocks:
-		err = d.network.FetchBlocks(ctx, peer, r.Block, machine.MaxBlocks, func(id mmr.BlockID, b mmr.Block) (more bool) {
-			if d.failed(d.store.MakeRoom()) {
-				return false
-			}
-			d.tell(func(m *machine.Machine, now machine.Time) { more = m.FetchedBlock(now, r.ID, id, b) })
-			return more
-		})
+		err = peer.Blocks(ctx, r.Block, r.Blocks, func(id mmr.BlockID, b mmr.Block) bool { return d.fetchedBlock(r.ID, id, b) })
 	}
-	d.tell(func(m *machine.Machine, now machine.Time) {
-		switch d.forget(r.ID); {
-		case errors.Is(err, errFalseReply):
-			m.Ended(now, r.ID, machine.False)
-		case err != nil:
-			m.Ended(now, r.ID, machine.Failed)
-		case r.Kind == machine.AskKeys:
-			m.Listed(now, r.ID, listed)
-		default:
-			m.Ended(now, r.ID, machine.Served)
+	d.tell(func(p *protocol.Node, now wire.Time) {
+		d.forget(r.ID)
+		if errors.Is(err, transport.ErrMalformed) {
+			d.metrics.drop(transport.DropBadReply)
+			p.Fault(now, r.Peer, "it answered a request for history with something else")
+		}
+		if err == nil && r.Kind == machine.AskKeys {
+			p.Listed(now, r.ID, listed)
+		} else {
+			p.Ended(now, r.ID, err == nil)
 		}
 	})
 }
 
-func (d *driver) fetched(request uint64, key store.Key, data []byte) error {
+func (d *driver) fetched(request uint64, key wire.Key, data []byte) error {
 	if len(data) == 0 {
 		return nil
 	}
@@ -56,48 +46,21 @@ func (d *driver) fetched(request uint64, key store.Key, data []byte) error {
 		return err
 	}
 	message, err := d.check(data)
-	if err != nil || key != (store.Key{Step: message.Step, ID: message.ID}) {
-		return errFalseReply
+	if err != nil || key != (wire.Key{Step: message.Step, ID: message.ID}) {
+		return transport.ErrMalformed
 	}
-	d.tell(func(m *machine.Machine, now machine.Time) {
-		if m.Fetched(now, request, message) {
+	d.tell(func(p *protocol.Node, now wire.Time) {
+		if p.Fetched(now, request, *message) {
 			d.metrics.fetched.Inc()
 		}
 	})
 	return nil
 }
 
-func convertKeys[To, From machine.Key | store.Key](keys []From) []To {
-	converted := make([]To, len(keys))
-	for i, key := range keys {
-		converted[i] = To(key)
+func (d *driver) fetchedBlock(request uint64, id mmr.BlockID, b mmr.Block) (more bool) {
+	if d.failed(d.store.MakeRoom()) {
+		return false
 	}
-	return converted
-}
-
-// peerFacing is the node as a [gossip.Handler].
-type peerFacing struct{ *Node }
-
-func (p peerFacing) Transaction(data []byte) gossip.Verdict { return p.receiveTx(data) }
-
-func (p peerFacing) Dropped(reason gossip.Drop) { p.metrics.drop(reason) }
-
-func (p peerFacing) Keys(after store.Key, limit int) []store.Key {
-	keys, err := p.store.Keys(after, limit)
-	p.failed(err)
-	return keys
-}
-
-func (p peerFacing) StoredMessage(key store.Key, buffer *[]byte) []byte {
-	data, err := p.store.MessageVia(buffer, key)
-	p.failed(err)
-	return data
-}
-
-func (p peerFacing) StoredBlock(id mmr.BlockID) *mmr.Block {
-	b, held, err := p.store.Block(id)
-	if p.failed(err) || !held {
-		return nil
-	}
-	return &b
+	d.tell(func(p *protocol.Node, now wire.Time) { more = p.FetchedBlock(now, request, id, b) })
+	return more
 }

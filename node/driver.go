@@ -2,154 +2,184 @@ package node
 
 import (
 	"context"
+	"crypto/rand"
 	"fmt"
-	"strings"
+	"slices"
 	"sync"
 	"time"
 
-	"github.com/sievebench/sievebench/internal/machine"
-	"github.com/sievebench/sievebench/node/internal/gossip"
+	"github.com/sievebench/sievebench/internal/protocol"
+	"github.com/sievebench/sievebench/internal/protocol/machine"
+	"github.com/sievebench/sievebench/internal/protocol/wire"
+	"github.com/sievebench/sievebench/node/internal/transport"
 )
 
-// longestNap lets the machine see a jump of the clock soon, however long a step is.
+// longestNap lets the protocol see a jump of the clock soon, however long a step is.
 const longestNap = 250 * time.Millisecond
 
-// A driver gives the machine its events, and does what it asks. It decides nothing.
+// A driver gives the protocol its events, and does what it asks. It decides nothing.
 type driver struct {
 	*Node
-	ctx context.Context
-	// ready is closed once there is a machine, or never will be. Peers may call before that.
-	ready chan struct{}
-	born  time.Time
+	ctx  context.Context
+	born time.Time
 
+	// Nothing waits under mutex: not for the disk, a peer or the log.
 	mutex    sync.Mutex
-	machine  *machine.Machine // nil once the node has stopped
+	protocol *protocol.Node
 	timer    *time.Timer
-	requests map[uint64]context.CancelFunc
-	abandon  context.CancelFunc // ends the proof under way
-	setup    setup
+	sessions map[wire.LinkID]*transport.Session
+	// cancels end the requests and surveys under way, and abandon the proof.
+	cancels map[uint64]context.CancelFunc
+	abandon context.CancelFunc
 }
 
-func newDriver(ctx context.Context, n *Node) *driver {
-	return &driver{Node: n, ctx: ctx, ready: make(chan struct{}), born: time.Now(), requests: map[uint64]context.CancelFunc{}, abandon: func() {}}
-}
-
-// begin needs the store, the pool and the network.
-func (d *driver) begin(c Config) (err error) {
-	d.timer = time.NewTimer(0)
-	d.machine, err = machine.New(machine.Config{
-		Genesis: d.genesis, Store: machineStore{d.store, d.pool}, State: d.store.State(), Memory: d.store.Memory(),
-		Tip: d.store.Durable(), Root: d.store.Goal(), Patience: patienceSteps(c), Given: givenPeers(c.Peers, d.Addrs()),
-		Nonce: newNonce, Pending: d.pool.Pending,
-	}, d.time())
-	if err != nil {
-		d.machine = nil
-		return fmt.Errorf("the data in %s: %w", c.DataDir, err)
+// newDriver needs the store and the pool. given counts the given peers other than the node itself.
+func newDriver(ctx context.Context, n *Node, c Config, given int, checkpointed bool) (*driver, error) {
+	d := &driver{
+		Node: n, ctx: ctx, born: time.Now(), timer: time.NewTimer(0),
+		sessions: map[wire.LinkID]*transport.Session{}, cancels: map[uint64]context.CancelFunc{}, abandon: func() {},
 	}
-	return nil
+	var err error
+	d.protocol, err = protocol.New(protocol.Config{Config: machine.Config{
+		Genesis: n.genesis, Store: protocolStore{n.store, n}, State: n.store.State(), Memory: n.store.Memory(),
+		Tip: n.store.Durable(), Root: n.store.Goal(), Checkpointed: checkpointed, StartLate: c.StartLate,
+		Patience: patienceSteps(c), Retain: inSteps(c.Retain, c), Given: given, Nonce: newNonce, Pending: n.pool.Pending,
+	}}, d.time())
+	if err != nil {
+		return nil, fmt.Errorf("the data in %s: %w", c.DataDir, explainStop(err))
+	}
+	n.reporter.stand(d.protocol.Status())
+	return d, nil
 }
 
 func patienceSteps(c Config) uint64 {
-	switch {
-	case c.Patience < 0:
-		return 0
-	case c.Patience == 0:
+	if c.Patience == 0 {
 		return machine.DefaultPatience
 	}
-	return uint64((c.Patience-1)/c.Genesis.Step) + 1
+	return inSteps(c.Patience, c)
 }
 
-// givenPeers leaves out the node itself, since every host may be given the same list.
-func givenPeers(peers, own []string) int {
-	identity := func(addr string) string { return strings.TrimSpace(addr[strings.LastIndex(addr, "/")+1:]) }
-	given := map[string]bool{}
-	for _, addr := range peers {
-		given[identity(addr)] = true
+// inSteps rounds up.
+func inSteps(span time.Duration, c Config) uint64 {
+	if span <= 0 {
+		return 0
 	}
-	for _, addr := range own {
-		delete(given, identity(addr))
-	}
-	return len(given)
+	return uint64((span-1)/c.Genesis.Step) + 1
 }
 
-func (d *driver) time() machine.Time {
-	return machine.Time{Wall: d.now().Round(0).Sub(d.genesis.Start), Steady: time.Since(d.born)}
+func newNonce() (nonce [32]byte) {
+	rand.Read(nonce[:])
+	return nonce
 }
 
-// tell gives the machine an event, unless the node has stopped.
-func (d *driver) tell(event func(m *machine.Machine, now machine.Time)) {
-	<-d.ready
+func (d *driver) time() wire.Time {
+	return wire.Time{Wall: d.now().Round(0).Sub(d.genesis.Start), Steady: time.Since(d.born)}
+}
+
+// read lends the protocol for a question.
+func (d *driver) read(question func(p *protocol.Node, now wire.Time)) {
 	d.mutex.Lock()
-	if d.machine == nil || d.ctx.Err() != nil {
+	defer d.mutex.Unlock()
+	question(d.protocol, d.time())
+}
+
+// tell gives the protocol an event, unless the node has stopped, and returns what it had for peers of the first release.
+// The caller's goroutine verifies what has arrived, so a peer can send no faster than its messages are checked.
+func (d *driver) tell(event func(p *protocol.Node, now wire.Time)) (legacy [][]byte) {
+	d.mutex.Lock()
+	if d.ctx.Err() != nil {
 		d.mutex.Unlock()
-		return
+		return nil
 	}
 	now := d.time()
-	event(d.machine, now)
-	actions := d.machine.Actions()
+	event(d.protocol, now)
+	actions := d.protocol.Actions()
 	d.start(actions, now)
+	legacy, bans, arrivals := slices.Clone(actions.Legacy), slices.Clone(actions.Bans), slices.Clone(actions.Verify)
 	d.mutex.Unlock()
 
-	// A ban calls back with the end of a link, so the network is called outside the lock.
-	for _, m := range actions.Send {
-		d.network.Publish(m.Data, factsOf(&m, true))
+	for _, data := range legacy {
+		d.network.legacy.Send(data)
 	}
-	for _, m := range actions.Forward {
-		d.network.Forward(m.Data, factsOf(&m, true))
+	for _, ban := range bans {
+		d.expel(ban)
 	}
-	for _, peer := range actions.Ban {
-		d.log.Warn("a peer keeps sending junk, and is refused for a while", "peer", gossip.Peer(peer), "for", machine.BanTime)
-		d.network.Ban(gossip.Peer(peer), machine.BanTime)
+	for _, arrival := range arrivals {
+		d.verify(arrival)
 	}
+	return legacy
 }
 
-// start sets off the actions whose order matters. It needs the mutex, and waits for nothing.
-func (d *driver) start(actions machine.Actions, now machine.Time) {
+// start sets off the actions whose order matters. It needs the mutex.
+func (d *driver) start(actions *protocol.Actions, now wire.Time) {
+	for i := range actions.Send {
+		if s := d.sessions[actions.Send[i].To]; s != nil {
+			s.Send(&actions.Send[i].Frame)
+		}
+	}
 	for _, job := range actions.Prove {
 		d.abandon()
 		ctx, cancel := context.WithCancel(d.ctx)
-		options := d.setup.options
+		deadline := d.born.Add(now.Steady + job.Deadline - now.Wall)
 		d.abandon = cancel
-		d.tasks.Go(func() { d.prove(ctx, job, options) })
+		d.tasks.Go(func() { d.prove(ctx, job, deadline) })
 	}
 	for _, request := range actions.Ask {
-		ctx, cancel := context.WithCancel(d.ctx)
-		d.requests[request.ID] = cancel
-		d.tasks.Go(func() { d.ask(ctx, request) })
+		d.begin(request.ID, func(ctx context.Context) { d.ask(ctx, request) })
+	}
+	if survey := actions.Survey; survey != nil {
+		d.begin(survey.ID, func(ctx context.Context) { d.survey(ctx, survey) })
 	}
 	for _, id := range actions.Cancel {
 		d.forget(id)
 	}
 	if actions.Flush {
-		d.saveSoon(d.machine.Oldest())
+		d.saveSoon(actions.Needed, actions.Prune)
 	}
+	for _, refusal := range actions.Dropped {
+		d.metrics.drop(verdictDrops[refusal.Verdict])
+	}
+	d.reporter.stand(d.protocol.Status())
 	d.reporter.post(actions.Notices, actions.Reports)
-	d.reporter.stand(d.machine.Standing())
 	d.timer.Reset(min(actions.Wake-(time.Since(d.born)-now.Steady), longestNap))
-	d.failed(explainStop(d.machine.Err()))
+	d.failed(explainStop(d.protocol.Err()))
 }
 
-// forget needs the mutex.
-func (d *driver) forget(request uint64) {
-	if cancel := d.requests[request]; cancel != nil {
+// begin runs a request or a survey. It needs the mutex.
+func (d *driver) begin(id uint64, work func(context.Context)) {
+	ctx, cancel := context.WithCancel(d.ctx)
+	d.cancels[id] = cancel
+	d.tasks.Go(func() { work(ctx) })
+}
+
+// forget needs the mutex. It reports whether the work was still wanted.
+func (d *driver) forget(id uint64) bool {
+	cancel, wanted := d.cancels[id]
+	if wanted {
 		cancel()
-		delete(d.requests, request)
+		delete(d.cancels, id)
 	}
+	return wanted
+}
+
+func (d *driver) survey(ctx context.Context, survey *machine.Survey) {
+	finding := survey.Run(ctx, d.store)
+	d.tell(func(p *protocol.Node, now wire.Time) {
+		if d.forget(survey.ID) {
+			p.Surveyed(now, finding)
+		}
+	})
 }
 
 func (d *driver) run(ctx context.Context) error {
-	defer func() {
-		// From here on no event starts a task or touches the store.
-		d.mutex.Lock()
-		defer d.mutex.Unlock()
-		d.machine = nil
-	}()
 	for {
 		select {
 		case <-ctx.Done():
+			// Once the event under way is over, none can start a task or touch the store.
+			d.read(func(*protocol.Node, wire.Time) {})
 			return nil
 		case <-d.timer.C:
-			d.tell((*machine.Machine).Tick)
+			d.tell((*protocol.Node).Tick)
 		}
 	}
 }

@@ -3,14 +3,17 @@ package node
 import (
 	"context"
 	"errors"
+	"net/http"
+	"slices"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
 
-	"github.com/sievebench/sievebench/internal/machine"
+	"github.com/sievebench/sievebench/internal/protocol/machine"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node/core"
-	"github.com/sievebench/sievebench/node/internal/gossip"
+	"github.com/sievebench/sievebench/node/internal/transport"
 )
 
 // A movableClock is a wall clock that a test can set forward or back.
@@ -47,15 +50,13 @@ func TestPatienceIsCountedInWholeSteps(t *testing.T) {
 }
 
 func TestGivenPeersAreCountedOnceAndWithoutTheNodeItself(t *testing.T) {
-	peers := []string{"/ip4/192.0.2.1/tcp/1/p2p/A", "/dns4/a.example/tcp/1/p2p/A ", "/ip4/192.0.2.2/tcp/1/p2p/B", "/ip4/192.0.2.3/tcp/1/p2p/Self"}
-	if got := givenPeers(peers, []string{"/ip4/127.0.0.1/tcp/1/p2p/Self"}); got != 2 {
+	a, b, self := PeerID([32]byte{1}), PeerID([32]byte{2}), [32]byte{3}
+	addresses, err := transport.ParseAddresses(nil, []string{
+		"/ip4/192.0.2.1/tcp/1/p2p/" + a, "/dns4/a.example/tcp/1/p2p/" + a + " ", "/ip4/192.0.2.2/tcp/1/p2p/" + b, "/ip4/192.0.2.3/tcp/1/p2p/" + PeerID(self),
+	})
+	must(t, err)
+	if got := givenPeers(addresses, self); got != 2 {
 		t.Errorf("%d peers are given, want 2", got)
-	}
-}
-
-func TestTheMachineAsksWithinTheLimitsOfTheWire(t *testing.T) {
-	if machine.PageKeys != gossip.PageKeys || machine.MaxAsked != gossip.MaxAsked || machine.MaxBlocks != gossip.MaxBlocks {
-		t.Error("the limits differ")
 	}
 }
 
@@ -84,5 +85,43 @@ func TestConflictStopsTheNode(t *testing.T) {
 			}
 			return
 		}
+	}
+}
+
+func TestAMissingDeviceIsShownAndStopsNothing(t *testing.T) {
+	t.Setenv("PATH", t.TempDir()) // which has no helper program
+	n := found(t, Config{Devices: []string{"opencl:0"}, API: "127.0.0.1:0"})
+	agree(t, n)
+	n.expect(t, "GET /v1/status", "", http.StatusOK, `"code":"device_fault","explanation":"Device opencl:0 is out of service`)
+	n.expect(t, "GET /metrics", "", http.StatusOK, `sievebench_device_in_service\{device="opencl:0"\} 0`)
+}
+
+func TestAnUncappedNodeProvesUntilItsSendTimeAndACappedOneIsWarnedOf(t *testing.T) {
+	t.Parallel()
+	var weight atomic.Uint64
+	capped := found(t, Config{Tune: true})
+	await(t, "the warning", func() bool {
+		return slices.ContainsFunc(capped.Status().Warnings, func(f Finding) bool { return f.Code == "high_speedup" && strings.Contains(f.Explanation, "--weight") })
+	})
+	free := launch(t, Config{Genesis: capped.genesis, Weight: capped.genesis.MaxWeight, OnStep: func(r Report) { weight.Store(r.Weight) }}, capped)
+	await(t, "a heavy message", func() bool { return weight.Load() > 4*testWeight })
+	agree(t, capped, free)
+	if s := capped.Status(); s.Weight > testWeight || s.ProofFormat != 2 {
+		t.Errorf("the capped node shows %+v", s)
+	}
+}
+
+func TestAWrongClockIsNamed(t *testing.T) {
+	t.Parallel()
+	right := found(t, Config{})
+	agree(t, right)
+	for shift, want := range map[time.Duration]string{time.Hour: "ahead of", -time.Hour: "behind"} {
+		var clock movableClock
+		clock.offset.Store(int64(shift))
+		wrong := launch(t, Config{Genesis: right.genesis, wallClock: clock.now, NoDiscovery: true}, right)
+		await(t, "the diagnosis", func() bool {
+			d := wrong.Status().Diagnosis
+			return d != nil && d.Code == "wrong_clock" && strings.Contains(d.Explanation, "3,600 s "+want)
+		})
 	}
 }

@@ -3,48 +3,40 @@ package node
 import (
 	"errors"
 	"fmt"
+	"log/slog"
+	"time"
 
-	"github.com/sievebench/sievebench/internal/machine"
+	"github.com/sievebench/sievebench/internal/protocol/machine"
 	"github.com/sievebench/sievebench/node/core"
-	"github.com/sievebench/sievebench/node/internal/gossip"
+	"github.com/sievebench/sievebench/node/internal/status"
+	"github.com/sievebench/sievebench/node/internal/transport"
 )
-
-// causes has a clause for each, with the remedy if the node cannot help itself.
-var causes = map[machine.Cause]string{
-	machine.Started:   "it has just started, and is fetching history",
-	machine.Paused:    "it was paused, and is fetching what it missed",
-	machine.ClockJump: "its clock jumped, and it is fetching what it missed",
-	machine.NoPeers:   "it had no peers, and sends nothing until one has told it what it missed",
-	machine.NoLine:    "no message followed its last delivery, and it is asking its peers",
-
-	machine.Thin:    "a third of the usual weight is missing, so it holds its commits",
-	machine.Alone:   "it has no peers, so it holds its commits",
-	machine.Unheard: "it is new and has reached no more than half of its given peers, so it holds its commits",
-
-	machine.Silence: "no peer relays any message, and a new node cannot resume a network: start a node that has its data, or make a new genesis",
-	machine.Pruned: "no peer has the history that it needs, since they have pruned it: " +
-		"start it with --checkpoint and a fresh file from GET /v1/checkpoint of a node that you trust",
-	machine.ClockAhead: "its peers are at an earlier step: check this host's clock",
-}
 
 func explainStop(err error) error {
 	if errors.Is(err, core.ErrEmptyStep) {
-		return fmt.Errorf("%w. If the network runs elsewhere, give a --peer. If not, no node ran its step 0: make a new genesis", err)
+		return fmt.Errorf("%w. If the network runs elsewhere, give a --peer. If not, no node ran its step 0: make a new genesis, or give one node --start-late", err)
+	}
+	if errors.Is(err, core.ErrConflict) {
+		return fmt.Errorf("%w. The network has forked: %s", err, status.ForkRemedy)
 	}
 	return err
 }
 
 func (r *reporter) logNotice(n machine.Notice) {
+	if n.Kind == machine.Left || n.Kind == machine.Holding || n.Kind == machine.SawFork {
+		r.metrics.doubts.WithLabelValues(string(n.Cause)).Inc()
+	}
 	switch n.Kind {
 	case machine.Left:
-		if r.metrics.doubts.WithLabelValues(string(n.Cause)).Inc(); n.Cause == machine.Started {
+		if n.Cause == machine.Started {
 			r.log.Info("catching up", "from_step", n.Step)
 		} else {
-			r.log.Warn("in doubt: "+causes[n.Cause], "cause", n.Cause, "from_step", n.Step)
+			r.log.Warn("in doubt: "+status.Clause(n.Cause), "cause", n.Cause, "from_step", n.Step)
 		}
 	case machine.Holding:
-		r.metrics.doubts.WithLabelValues(string(n.Cause)).Inc()
-		r.log.Warn("in doubt: "+causes[n.Cause], "cause", n.Cause)
+		r.log.Warn("in doubt: "+status.Clause(n.Cause), "cause", n.Cause)
+	case machine.SawFork:
+		r.log.Error(status.Cause(machine.Status{State: machine.Forked, Cause: n.Cause}), "cause", n.Cause)
 	case machine.Joined:
 		r.log.Info("caught up")
 	case machine.Released:
@@ -57,12 +49,39 @@ func (r *reporter) logNotice(n machine.Notice) {
 	case machine.Switched:
 		r.metrics.switches.Inc()
 		r.log.Warn("the network has been split or stopped, so the model was broken: switching to the heaviest line")
-	case machine.ClockBehind:
-		r.warn("the clock has gone back, and the node waits for it: check the time", "until_step", fmt.Sprint(n.Step))
 	case machine.BadReply:
-		r.metrics.drop(gossip.DropBadReply)
-		r.warn("a peer failed to serve history", "peer", gossip.Peer(n.Peer).String())
+		r.metrics.drop(transport.DropBadReply)
+		r.warn("a peer failed to serve history", slog.String("peer", string(n.Peer)))
 	case machine.ChainLacking:
-		r.warn("no peer has the chain that the genesis or the checkpoint carries on from, so nothing commits: connect a node that has it", "height", fmt.Sprint(r.store.Durable().Height))
+		r.warn("no peer has the chain that the genesis or the checkpoint carries on from, so nothing commits: connect a node that has it",
+			slog.String("height", fmt.Sprint(r.store.Durable().Height)))
+	}
+}
+
+// logStatus logs what has changed in a step's status, and repeats what the operator must act on.
+func (r *reporter) logStatus(s Status) {
+	switch machine.State(s.State) {
+	case machine.Stalled:
+		r.warn("the node cannot join: "+s.Cause, slog.String("cause", s.CauseCode))
+	case machine.Forked:
+		r.warn("the node is not ready: "+s.Cause, slog.String("cause", s.CauseCode))
+	}
+	before := r.diagnosed
+	r.diagnosed = ""
+	if d := s.Diagnosis; d != nil && d.Code != status.Starting && d.Code != status.CatchingUp {
+		r.diagnosed = d.Code
+		if d.Code != before {
+			r.log.Warn("diagnosis", "code", d.Code, "explanation", d.Explanation, "remedy", d.Remedy)
+		}
+	}
+	if left := s.PatienceStepsLeft; left == nil {
+		r.warnedOfPatience = false
+	} else if *left <= r.patience/2 && !r.warnedOfPatience {
+		r.warnedOfPatience = true
+		r.log.Warn("patience is running out, and then the node commits on the weight that is left: if the missing nodes still run, that forks the network",
+			"steps_left", *left, "time_left", time.Duration(*left)*r.genesis.Step, "remedy", s.Diagnosis.Remedy)
+	}
+	if excess := r.learnt.speedup().excess; excess != "" {
+		r.warnEvery(time.Hour, "this node gives an adversary more speedup than the genesis allows for", slog.String("explanation", excess))
 	}
 }

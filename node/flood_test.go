@@ -5,7 +5,8 @@ import (
 	"time"
 
 	"github.com/sievebench/sievebench/node/core"
-	"github.com/sievebench/sievebench/node/internal/gossip"
+	"github.com/sievebench/sievebench/node/internal/peertest"
+	"github.com/sievebench/sievebench/node/internal/transport"
 )
 
 func TestFloodIsStoredOnlyUpToTheBudgetAndShutsOutNothingHeavier(t *testing.T) {
@@ -14,14 +15,10 @@ func TestFloodIsStoredOnlyUpToTheBudgetAndShutsOutNothingHeavier(t *testing.T) {
 	g := testGenesis(t, time.Hour, 0)
 	g.Start = g.Start.Add(-time.Hour - time.Minute)
 	g.MinWeight = uint64(g.Paths)
-	attacker := new(rogue).start(t, g)
-	n := launch(t, Config{Genesis: g, Peers: attacker.Addrs(), NoDiscovery: true})
-	await(t, "the link", func() bool { return attacker.Peers() == 1 })
-	send := func(weight uint64) {
-		m, err := n.check(proved(t, g, core.Header{Weight: weight}).Encode())
-		must(t, err)
-		attacker.Publish(m.Data, factsOf(&m, true))
-	}
+	attacker := peertest.Start(t, peertest.Options{Genesis: g})
+	n := launch(t, Config{Genesis: g, Peers: attacker.DialAddrs(), NoDiscovery: true})
+	await(t, "the link", func() bool { return attacker.Links.Working() == 1 })
+	send := func(weight uint64) { attacker.Offer(n.claimOf(t, proved(t, g, core.Header{Weight: weight}))) }
 	stored := func() int {
 		records, err := n.store.Records(0)
 		must(t, err)
@@ -30,7 +27,7 @@ func TestFloodIsStoredOnlyUpToTheBudgetAndShutsOutNothingHeavier(t *testing.T) {
 	for range flood {
 		send(g.MinWeight)
 	}
-	await(t, "the flood", func() bool { return stored()+int(n.dropped(gossip.DropBudget)) >= flood })
+	await(t, "the flood", func() bool { return stored()+int(n.dropped(transport.DropBudget)) >= flood })
 	before := stored()
 	// A few more than the budget may have been asked for when it ran out.
 	if before < budget || before > budget+256 {

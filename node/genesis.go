@@ -24,6 +24,7 @@ const (
 // NewGenesis makes a genesis with a fresh random value, from the parameters of a profile or a plan.
 // A step of 0 means theirs. Another step keeps their reserve, and so changes only the window.
 // Without parameters it takes defaults, which reserve 40% of the step and at most a second.
+// The proof format is that of the parameters, and without them 1.
 func NewGenesis(p *results.Parameters, step time.Duration, start time.Time) (core.Genesis, error) {
 	settings := results.DefaultSettings()
 	if p != nil {
@@ -34,7 +35,7 @@ func NewGenesis(p *results.Parameters, step time.Duration, start time.Time) (cor
 	}
 	g := core.Genesis{
 		Start: start.UTC().Truncate(time.Millisecond), Hash: settings.Hash, Step: step,
-		MaxWeight: settings.MaxWeight, BlockSize: settings.BlockBytes,
+		MaxWeight: settings.MaxWeight, BlockSize: settings.BlockBytes, ProofFormat: settings.ProofFormat,
 	}
 	rand.Read(g.Random[:])
 	if p == nil {

@@ -12,9 +12,14 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	dto "github.com/prometheus/client_model/go"
 
-	"github.com/sievebench/sievebench/internal/machine"
+	"github.com/sievebench/sievebench/dpow"
+	"github.com/sievebench/sievebench/internal/protocol"
+	"github.com/sievebench/sievebench/internal/protocol/machine"
+	"github.com/sievebench/sievebench/internal/protocol/relay"
+	"github.com/sievebench/sievebench/internal/protocol/wire"
 	"github.com/sievebench/sievebench/node/core"
-	"github.com/sievebench/sievebench/node/internal/gossip"
+	"github.com/sievebench/sievebench/node/internal/peertest"
+	"github.com/sievebench/sievebench/node/internal/transport"
 	"github.com/sievebench/sievebench/prover"
 )
 
@@ -43,7 +48,13 @@ func await(t *testing.T, what string, done func() bool) {
 func testGenesis(t testing.TB, step, startIn time.Duration) core.Genesis {
 	g, err := NewGenesis(nil, step, time.Now().Add(startIn))
 	must(t, err)
-	g.Paths, g.MinWeight, g.BlockSize = 16, 64, 1<<10
+	g.ProofFormat, g.Paths, g.MinWeight, g.BlockSize = dpow.Format2, 16, 64, 1<<10
+	return g
+}
+
+func legacyGenesis(t testing.TB, step, startIn time.Duration) core.Genesis {
+	g := testGenesis(t, step, startIn)
+	g.ProofFormat = dpow.Format1
 	return g
 }
 
@@ -67,9 +78,11 @@ func launch(t testing.TB, c Config, peers ...*Node) *Node {
 }
 
 // found starts a network's first node. A busy host may be too slow for step 0, which someone must run.
-func found(t *testing.T, c Config) *Node {
+func found(t *testing.T, c Config) *Node { return foundBy(t, testGenesis, c) }
+
+func foundBy(t *testing.T, genesis func(testing.TB, time.Duration, time.Duration) core.Genesis, c Config) *Node {
 	for lead := time.Second; ; lead *= 2 {
-		c.Genesis = testGenesis(t, testStep, lead)
+		c.Genesis = genesis(t, testStep, lead)
 		n := launch(t, c)
 		if time.Now().Before(c.Genesis.Start) {
 			return n
@@ -111,7 +124,7 @@ func value(counter prometheus.Counter) float64 {
 	return m.GetCounter().GetValue()
 }
 
-func (n *Node) dropped(reason gossip.Drop) float64 {
+func (n *Node) dropped(reason transport.Drop) float64 {
 	return value(n.metrics.drops.WithLabelValues(string(reason)))
 }
 
@@ -120,8 +133,40 @@ func (n *Node) doubted(why machine.Cause) bool {
 }
 
 func proved(t testing.TB, g core.Genesis, h core.Header) core.Message {
-	h.Network, h.Nonce, h.Weight = g.ID(), newNonce(), cmp.Or(h.Weight, g.MinWeight)
+	key := core.NewMessageKey(newNonce())
+	h.Network, h.ProofFormat, h.Nonce, h.Weight = g.ID(), g.ProofFormat, key.Nonce(), cmp.Or(h.Weight, g.MinWeight)
 	proof, err := prover.Prove(t.Context(), g.ProofParams(h), prover.Options{Threads: 1})
 	must(t, err)
-	return core.Message{Header: h, Proof: proof.Bytes}
+	m := core.Message{Header: h, Proof: proof.Bytes}
+	if g.ProofFormat == dpow.Format2 {
+		m = key.Sign(m)
+	}
+	return m
+}
+
+// take gives a node a message as a peer would, and reports whether it is stored and relayed.
+func (n *Node) take(data []byte) (taken bool) {
+	if m, err := n.check(data); err == nil {
+		n.driver.tell(func(p *protocol.Node, now wire.Time) { taken = p.Unannounced(now, "peer", m) == wire.Taken })
+	}
+	return taken
+}
+
+// linkedPeer returns a peer that does only what the test tells it.
+func linkedPeer(t *testing.T, n *Node) *peertest.Peer {
+	before := n.network.Peers()
+	p := peertest.Start(t, peertest.Options{Genesis: n.genesis, Peers: n.Addrs()})
+	await(t, "the link", func() bool { return p.Links.Working() == 1 && n.network.Peers() > before })
+	return p
+}
+
+// claimOf returns what a correct peer announces of a message, and its encoding.
+func (n *Node) claimOf(t testing.TB, m core.Message) (relay.Claim, []byte) {
+	checked, err := n.check(m.Encode())
+	must(t, err)
+	claim := relay.Claim{Key: checked.WorkKey(), Weight: m.Weight, Size: len(checked.Data), Fresh: true}
+	if n.genesis.ProofFormat != dpow.Format2 {
+		claim.Ticket = checked.Ticket
+	}
+	return claim, checked.Data
 }

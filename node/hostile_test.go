@@ -3,52 +3,39 @@ package node
 import (
 	"bytes"
 	"crypto/rand"
-	"log/slog"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/sievebench/sievebench/dpow"
 	"github.com/sievebench/sievebench/hashers"
+	"github.com/sievebench/sievebench/internal/protocol/relay"
+	"github.com/sievebench/sievebench/internal/protocol/wire"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node/core"
-	"github.com/sievebench/sievebench/node/internal/gossip"
-	"github.com/sievebench/sievebench/node/internal/store"
+	"github.com/sievebench/sievebench/node/internal/history"
+	"github.com/sievebench/sievebench/node/internal/peertest"
+	"github.com/sievebench/sievebench/node/internal/transport"
 	"github.com/sievebench/sievebench/verifier"
 )
 
-// A rogue speaks the network's protocols and serves as a test says. By default it holds nothing.
+// A rogue serves history as a test says. By default it holds nothing.
 type rogue struct {
-	*gossip.Network
-	keys    func(after store.Key, limit int) []store.Key
+	keys    func(after wire.Key, limit int) []wire.Key
 	message []byte
 }
 
-func (r *rogue) Keys(after store.Key, limit int) []store.Key {
+func (r *rogue) Keys(after wire.Key, limit int) []wire.Key {
 	if r.keys == nil {
 		return nil
 	}
 	return r.keys(after, limit)
 }
 
-func (*rogue) Receive(gossip.Peer, []byte) gossip.Judgement { return gossip.Judgement{} }
-func (*rogue) LinkUp(gossip.Link)                           {}
-func (*rogue) LinkDown(gossip.Peer)                         {}
-func (*rogue) Transaction([]byte) gossip.Verdict            { return gossip.Keep }
-func (*rogue) Dropped(gossip.Drop)                          {}
-func (r *rogue) StoredMessage(store.Key, *[]byte) []byte    { return r.message }
-func (*rogue) StoredBlock(mmr.BlockID) *mmr.Block           { return nil }
+func (r *rogue) Message(wire.Key, *[]byte) []byte { return r.message }
+func (*rogue) Block(mmr.BlockID) *mmr.Block       { return nil }
 
-func (r *rogue) start(t *testing.T, g core.Genesis) *rogue {
-	addresses, err := gossip.ParseAddresses(nil, nil)
-	must(t, err)
-	c := gossip.Config{Genesis: g, Addresses: addresses, Discovery: gossip.Discovery{Off: true}, Handler: r, Receiver: r, Log: slog.New(slog.DiscardHandler)}
-	rand.Read(c.Seed[:])
-	r.Network, err = gossip.Start(c)
-	must(t, err)
-	t.Cleanup(func() { must(t, r.Close()) })
-	return r
-}
+func (*rogue) Urgent(wire.Peer, mmr.BlockID) bool { return false }
 
 // rivalProofs returns valid copies of a message with other tickets, from the worst to the best.
 // Where k is the weight, every leaf is opened, so a proof is just a root and any ticket.
@@ -78,26 +65,29 @@ func TestBadGossipChangesNothing(t *testing.T) {
 	valid := proved(t, g, core.Header{}).Encode()
 	spoilt := bytes.Clone(valid)
 	spoilt[len(spoilt)-1] ^= 1
+	unsigned := proved(t, g, core.Header{})
+	unsigned.Signature[0] ^= 1
 	foreign := g
 	foreign.Random[0]++
 	for _, bad := range []struct {
-		reason gossip.Drop
+		reason transport.Drop
 		data   []byte
 	}{
 		{dropInvalidProof, spoilt},
+		{dropInvalidProof, unsigned.Encode()},
 		{dropMalformed, valid[:len(valid)-1]},
 		{dropMalformed, proved(t, foreign, core.Header{}).Encode()},
 		{dropMalformed, proved(t, g, core.Header{Weight: g.MinWeight - 1}).Encode()},
 		{dropMalformed, proved(t, g, core.Header{Proposal: &mmr.Block{Txs: [][]byte{make([]byte, g.BlockSize)}}}).Encode()},
 		{dropMalformed, make([]byte, g.MaxMessageSize()+1)},
-		{gossip.DropFuture, proved(t, g, core.Header{Step: 1 << 63}).Encode()},
+		{transport.DropFuture, proved(t, g, core.Header{Step: 1 << 63}).Encode()},
 	} {
 		before := n.dropped(bad.reason)
-		if j := n.driver.Receive("peer", bad.data); j.Forward || j.Valid != (bad.reason == gossip.DropFuture) || n.dropped(bad.reason) != before+1 {
-			t.Errorf("a message to drop as %s is judged %+v", bad.reason, j)
+		if n.take(bad.data) || n.dropped(bad.reason) != before+1 {
+			t.Errorf("a message to drop as %s is not", bad.reason)
 		}
 	}
-	if !n.driver.Receive("peer", valid).Forward {
+	if !n.take(valid) {
 		t.Error("the spoilt copy has shut out the valid one")
 	}
 	if records, err := n.store.Records(0); err != nil || len(records) != 1 {
@@ -106,7 +96,7 @@ func TestBadGossipChangesNothing(t *testing.T) {
 }
 
 func TestCopiesOfAMessageCountOnceAndFewAreRelayed(t *testing.T) {
-	g := testGenesis(t, time.Hour, time.Hour)
+	g := legacyGenesis(t, time.Hour, time.Hour)
 	g.MinWeight = uint64(g.Paths)
 	n := launch(t, Config{Genesis: g})
 	for name, want := range map[string]int{"best first": 1, "worst first": 4} {
@@ -116,11 +106,11 @@ func TestCopiesOfAMessageCountOnceAndFewAreRelayed(t *testing.T) {
 			slices.Reverse(copies)
 		}
 		for _, data := range copies {
-			if n.driver.Receive("peer", data).Forward {
+			if n.take(data) {
 				relayed++
 			}
 		}
-		if held, err := n.store.Message(store.Key{ID: m.ID()}); relayed != want || err != nil || !bytes.Equal(held, copies[want-1]) {
+		if held, err := n.store.Message(wire.Key{ID: m.ID()}); relayed != want || err != nil || !bytes.Equal(held, copies[want-1]) {
 			t.Errorf("%s: %d copies are relayed, want %d with the last of them held; %v", name, relayed, want, err)
 		}
 	}
@@ -134,7 +124,7 @@ func TestJoinerOutlastsPeersThatLieOrStall(t *testing.T) {
 	honest := found(t, Config{Weight: 4 * testWeight})
 	g := honest.genesis
 	agree(t, honest)
-	endless := func(after store.Key, limit int) (keys []store.Key) {
+	endless := func(after wire.Key, limit int) (keys []wire.Key) {
 		for range limit {
 			for i := len(after.ID) - 1; i >= 0; i-- {
 				if after.ID[i]++; after.ID[i] != 0 {
@@ -148,14 +138,14 @@ func TestJoinerOutlastsPeersThatLieOrStall(t *testing.T) {
 	config := Config{Genesis: g}
 	for _, r := range []*rogue{
 		{keys: endless, message: proved(t, g, core.Header{}).Encode()},
-		{keys: func(store.Key, int) []store.Key { <-t.Context().Done(); return nil }},
+		{keys: func(wire.Key, int) []wire.Key { <-t.Context().Done(); return nil }},
 		{},
 	} {
-		config.Peers = append(config.Peers, r.start(t, g).Addrs()...)
+		config.Peers = append(config.Peers, peertest.Start(t, peertest.Options{Genesis: g, History: r}).DialAddrs()...)
 	}
 	joiner := launch(t, config, honest)
 	agree(t, honest, joiner)
-	if joiner.dropped(gossip.DropBadReply) == 0 {
+	if joiner.dropped(transport.DropBadReply) == 0 {
 		t.Error("the liar was not found out")
 	}
 }
@@ -167,12 +157,89 @@ func FuzzGossip(f *testing.F) {
 	f.Add(proved(f, n.genesis, core.Header{Proposal: &mmr.Block{Txs: [][]byte{{1}}}}).Encode())
 	f.Add(proved(f, n.genesis, core.Header{Step: 1, Coffer: []core.ID{{1}}}).Encode())
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if !n.driver.Receive("peer", data).Forward {
+		if !n.take(data) {
 			return
 		}
 		m, err := n.genesis.DecodeMessage(data)
 		must(t, err)
-		_, err = n.verifier.Verify(n.genesis.ProofParams(m.Header), m.Proof)
+		params, err := n.genesis.Authenticate(m)
+		must(t, err)
+		_, err = n.verifier.Verify(params, m.Proof)
 		must(t, err)
 	})
+}
+
+func TestAPeerThatSendsWhatNoCorrectOneDoesIsBanned(t *testing.T) {
+	t.Parallel()
+	n := idle(t)
+	bystander := linkedPeer(t, n)
+	for name, offend := range map[string]func(p *peertest.Peer){
+		"another weight": func(p *peertest.Peer) {
+			claim, data := n.claimOf(t, proved(t, n.genesis, core.Header{}))
+			claim.Weight++
+			p.Offer(claim, data)
+		},
+		"a false proof": func(p *peertest.Peer) {
+			claim, data := n.claimOf(t, proved(t, n.genesis, core.Header{}))
+			data[len(data)-1] ^= 1
+			p.Offer(claim, data)
+		},
+		"no frame":      func(p *peertest.Peer) { p.Broadcast(relay.Frame{Kind: 99}) },
+		"unasked bytes": func(p *peertest.Peer) { p.Broadcast(relay.Frame{Kind: relay.Piece, Data: []byte{1}}) },
+		"an unfit transaction": func(p *peertest.Peer) {
+			_ = p.Txs.Send(t.Context(), [][]byte{[]byte(rand.Text() + string(make([]byte, n.genesis.BlockSize)))})
+		},
+	} {
+		p, refusals := linkedPeer(t, n), n.dropped(transport.DropBanned)
+		await(t, "the ban for "+name, func() bool {
+			offend(p)
+			return n.driver.Banned(p.PeerName())
+		})
+		await(t, "a redial to be refused", func() bool { return n.dropped(transport.DropBanned) > refusals && n.network.Peers() == 1 })
+		p.Stop()
+	}
+	if bystander.Count("down") > 0 || bystander.Count("tx") > 0 {
+		t.Error("a bystander has lost its link, or was sent junk")
+	}
+}
+
+func TestMessagesCrossBetweenTheRelayAndPeersOfTheFirstRelease(t *testing.T) {
+	t.Parallel()
+	g := legacyGenesis(t, time.Hour, time.Hour)
+	n := launch(t, Config{Genesis: g})
+	current := linkedPeer(t, n)
+	var olds []*peertest.Peer
+	for range 2 {
+		olds = append(olds, peertest.Start(t, peertest.Options{Genesis: g, FirstRelease: true, Peers: n.Addrs()}))
+	}
+	await(t, "the links", func() bool { return n.network.Peers() == 3 })
+	current.Offer(n.claimOf(t, proved(t, g, core.Header{})))
+	await(t, "the relayed message", func() bool { return olds[0].Count("message") == 1 && olds[1].Count("message") == 1 })
+	await(t, "a gossiped one", func() bool {
+		must(t, olds[0].Messages.Publish(t.Context(), proved(t, g, core.Header{}).Encode()))
+		return olds[1].Count("message") > 1 && current.Count("announced") > 1
+	})
+}
+
+func TestOnlyTheBlockOfARelayedVoteIsServedAlone(t *testing.T) {
+	t.Parallel()
+	reports := make(chan Report, 1024)
+	n := found(t, Config{OnStep: func(r Report) { reports <- r }})
+	client := history.Client{Host: linkedPeer(t, n).Host, Peer: transport.NameOf(n.network.host.ID())}
+	isServed := func(b mmr.Block) (served bool) {
+		must(t, client.Blocks(t.Context(), b.ID(), 1, func(mmr.BlockID, mmr.Block) bool { served = true; return true }))
+		return served
+	}
+	voted, other := mmr.Block{Txs: [][]byte{[]byte("voted")}}, mmr.Block{Txs: [][]byte{[]byte("other")}}
+	must(t, n.store.AddBlock(voted.ID(), voted))
+	must(t, n.store.AddBlock(other.ID(), other))
+	// A vote's blocks count in an odd step, if its message is in time.
+	await(t, "the voted block", func() bool {
+		r := <-reports
+		_ = n.Relay(t.Context(), proved(t, n.genesis, core.Header{Step: r.Step, Coffer: r.Coffer, Vote: voted.ID()})) // it may be too old
+		return isServed(voted)
+	})
+	if isServed(other) {
+		t.Error("a block that nobody voted for is served ahead of other history")
+	}
 }

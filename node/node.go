@@ -1,20 +1,23 @@
 // Package node runs a Sieve-MMR node: it proves its weight in every step, relays messages among its
-// peers, keeps its chain on disk and serves an HTTP API. It is the driver of a pure machine, which makes
+// peers, keeps its chain on disk and serves an HTTP API. It is the driver of a pure value, which makes
 // every decision and which the simulator drives too.
 // docs/operating.md is the operator's manual, and docs/api.md lists the routes and metrics.
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/sievebench/sievebench/node/core"
-	"github.com/sievebench/sievebench/node/internal/gossip"
+	"github.com/sievebench/sievebench/node/internal/logqueue"
 	"github.com/sievebench/sievebench/node/internal/store"
+	"github.com/sievebench/sievebench/node/internal/transport"
 	"github.com/sievebench/sievebench/verifier"
 )
 
@@ -22,21 +25,22 @@ import (
 type Node struct {
 	genesis  core.Genesis
 	log      *slog.Logger
+	logQueue *logqueue.Queue
 	now      func() time.Time
 	store    *store.Store
-	network  *gossip.Network
+	network  *network
 	verifier *verifier.Verifier
+	proving  proving
+	devices  devices
 	driver   *driver
 	reporter *reporter
 	learnt   learnt
 	metrics  *metrics
 	clients
 
-	// Messages are kept for retain, unless it is 0, and in any case from the step needed on.
-	retain time.Duration
-	needed atomic.Uint64
-	// unsaved wakes the goroutine that flushes the store.
+	// unsaved wakes the goroutine that flushes the store, which then drops the messages before pruneTo.
 	unsaved chan struct{}
+	pruneTo atomic.Uint64
 	tasks   sync.WaitGroup
 	stop    context.CancelCauseFunc
 	wait    func() error
@@ -47,26 +51,21 @@ func Start(ctx context.Context, c Config) (*Node, error) {
 	if err := c.Genesis.Validate(); err != nil {
 		return nil, err
 	}
-	addresses, err := gossip.ParseAddresses(c.Listen, c.Peers, c.Announce...)
-	if err != nil {
-		return nil, err
-	}
-	setup, err := chooseSetup(c)
-	if err != nil {
-		return nil, err
-	}
-	n := &Node{genesis: c.Genesis, log: c.Log, now: c.wallClock, unsaved: make(chan struct{}, 1)}
-	if n.log == nil {
-		n.log = slog.New(slog.DiscardHandler)
-	}
+	n := &Node{genesis: c.Genesis, now: c.wallClock, unsaved: make(chan struct{}, 1)}
 	if n.now == nil {
 		n.now = time.Now
 	}
+	n.log, n.logQueue = logqueue.New(cmp.Or(c.Log, slog.New(slog.DiscardHandler)).Handler())
+	n.reporter = newReporter(n, c)
+	n.metrics = newMetrics(n)
 	ctx, n.stop = context.WithCancelCause(ctx)
-	n.verifier, n.driver, n.reporter = verifier.New(setup.options.Backend), newDriver(ctx, n), newReporter(n, c.OnStep)
-	if err = n.open(ctx, c, addresses); err != nil {
+	setup, err := chooseSetup(c, n.log)
+	if err == nil {
+		n.verifier = verifier.New(setup.options.Backend)
+		err = n.open(ctx, c)
+	}
+	if err != nil {
 		n.stop(nil)
-		close(n.driver.ready)
 		return nil, errors.Join(err, n.close())
 	}
 	n.log.Info("started", "network", short(n.genesis.ID()), "height", n.store.Durable().Height, "step_0", n.genesis.Start.Format(time.RFC3339Nano))
@@ -78,7 +77,6 @@ func Start(ctx context.Context, c Config) (*Node, error) {
 	for _, task := range []func(context.Context) error{n.driver.run, beginProving, n.reporter.run, n.keepSaved, n.store.Scrub, n.serveAPI, n.announce} {
 		n.spawn(ctx, task)
 	}
-	close(n.driver.ready)
 	n.wait = sync.OnceValue(func() error {
 		<-ctx.Done()
 		n.tasks.Wait()
@@ -92,25 +90,34 @@ func Start(ctx context.Context, c Config) (*Node, error) {
 	return n, nil
 }
 
-func (n *Node) open(ctx context.Context, c Config, addresses gossip.Addresses) (err error) {
-	if err := n.openStore(ctx, c); err != nil {
-		return err
-	}
-	n.metrics = newMetrics(n)
-	if err := n.openClients(ctx, c); err != nil {
-		return err
-	}
-	n.network, err = gossip.Start(gossip.Config{
-		Genesis: c.Genesis, Seed: n.store.PeerSeed, Addresses: addresses, Discovery: gossip.Discovery{Off: c.NoDiscovery, Dir: c.DataDir},
-		Handler: peerFacing{n}, Receiver: n.driver, Now: n.now, Log: n.log,
-	})
+func (n *Node) open(ctx context.Context, c Config) error {
+	addresses, err := transport.ParseAddresses(c.Listen, c.Peers, c.Announce...)
 	if err != nil {
 		return err
 	}
-	return n.driver.begin(c)
+	checkpointed, err := n.openStore(ctx, c)
+	if err != nil {
+		return err
+	}
+	if err := n.openClients(ctx, c); err != nil {
+		return err
+	}
+	n.driver, err = newDriver(ctx, n, c, givenPeers(addresses, n.peerKey(c)), checkpointed)
+	if err != nil {
+		return err
+	}
+	return n.openNetwork(c, addresses)
+}
+
+// givenPeers leaves out the node itself, since every host may be given the same list.
+func givenPeers(addresses transport.Addresses, key [32]byte) int {
+	self := transport.Identity(key)
+	return len(slices.DeleteFunc(addresses.Given(), func(id transport.Peer) bool { return id == self }))
 }
 
 func (n *Node) close() (err error) {
+	defer n.logQueue.Close()
+	n.devices.close()
 	if n.network != nil {
 		err = n.network.Close()
 		err = errors.Join(err, n.store.Flush())
@@ -145,7 +152,7 @@ func (n *Node) spawn(ctx context.Context, task func(context.Context) error) {
 func (n *Node) Wait() error { return n.wait() }
 
 // Addrs returns multiaddrs that other nodes can take as Peers.
-func (n *Node) Addrs() []string { return n.network.Addrs() }
+func (n *Node) Addrs() []string { return n.network.host.DialAddrs() }
 
 // currentStep is 0 before the start too.
 func (n *Node) currentStep() uint64 {

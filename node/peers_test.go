@@ -19,7 +19,7 @@ func TestNodesThatKnowOnlyASeedCommitWithoutIt(t *testing.T) {
 	}
 	// A node that has never sent cannot carry the network on.
 	for _, n := range nodes {
-		await(t, "its first message", func() bool { _, _, weight := n.standing(); return weight > 0 })
+		await(t, "its first message", func() bool { return n.Status().Weight > 0 })
 	}
 	agree(t, nodes...)
 	seed.stop(nil)
@@ -31,7 +31,7 @@ func TestNodesThatKnowOnlyASeedCommitWithoutIt(t *testing.T) {
 
 func TestANodeTakesTheProfileThatATunedOneLearnt(t *testing.T) {
 	t.Parallel()
-	n := found(t, Config{Tune: true})
+	n := foundBy(t, legacyGenesis, Config{Tune: true})
 	await(t, "a profile", func() bool { _, err := n.learnt.profile(); return err == nil })
 	learnt, err := n.learnt.profile()
 	must(t, err)
@@ -39,8 +39,8 @@ func TestANodeTakesTheProfileThatATunedOneLearnt(t *testing.T) {
 	must(t, results.Write(path, learnt))
 	saved, err := results.ReadProfile(path)
 	must(t, err)
-	s, err := chooseSetup(Config{Genesis: n.genesis, Profile: saved})
-	if must(t, err); s.ceiling > testWeight || s.options.Threads != 1 || n.learnt.speedup() == nil {
+	s, err := chooseSetup(Config{Genesis: n.genesis, Profile: saved}, n.log)
+	if must(t, err); s.ceiling < n.genesis.MinWeight || s.options.Threads != 1 || n.Status().Speedup == nil {
 		t.Errorf("a node of weight %d leads to the setup %+v", testWeight, s)
 	}
 }

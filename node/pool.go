@@ -9,12 +9,15 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/sievebench/sievebench/node/core"
-	"github.com/sievebench/sievebench/node/internal/gossip"
 	"github.com/sievebench/sievebench/node/internal/pool"
+	"github.com/sievebench/sievebench/node/internal/transactions"
 )
 
 // ErrPoolFull means that a node has no room for a transaction until some have committed.
 var ErrPoolFull = pool.ErrFull
+
+// ErrDiskFull means that a node has refused a transaction because it could not save it.
+var ErrDiskFull = pool.ErrDiskFull
 
 // Receipt is the answer to a transaction that a node has accepted.
 type Receipt struct {
@@ -23,46 +26,60 @@ type Receipt struct {
 	Height uint64
 }
 
-// Submit puts a transaction in the node's pool and gossips it. It commits at most once, however often it
-// is submitted. The pool survives a clean stop and not a crash, so submit it again until the receipt has a height.
-// The error wraps [ErrPoolFull] or [ErrStopped], or else says why the transaction can never commit or the node has failed.
+// Submit puts a transaction in the node's pool and gossips it. It returns once the transaction is on disk, where it
+// stays until it has committed, and concurrent calls share that wait. It commits at most once, however often it is submitted.
+// The error wraps [ErrPoolFull], [ErrDiskFull] or [ErrStopped], or else says why the transaction can never commit or the node has failed.
 func (n *Node) Submit(tx []byte) (Receipt, error) {
-	id, height, err := n.pool.Add(bytes.Clone(tx), pool.FromClient)
-	if n.notePoolError(err); err == nil {
-		n.log.Debug("transaction", "id", id, "bytes", len(tx), "height", height)
+	receipts, errs := n.SubmitAll([][]byte{tx})
+	return receipts[0], errs[0]
+}
+
+// SubmitAll is [Node.Submit] for each transaction in turn, with one wait for the disk.
+func (n *Node) SubmitAll(txs [][]byte) ([]Receipt, []error) {
+	copies, receipts, errs := make([][]byte, len(txs)), make([]Receipt, len(txs)), make([]error, len(txs))
+	for i, tx := range txs {
+		copies[i] = bytes.Clone(tx)
 	}
-	return Receipt{id, height}, err
+	for i, r := range n.pool.Submit(copies...) {
+		receipts[i], errs[i] = Receipt{r.ID, r.Height}, r.Err
+		n.notePoolError(r.Err)
+		if r.Err == nil {
+			n.log.Debug("transaction", "id", r.ID, "bytes", len(txs[i]), "height", r.Height)
+		}
+	}
+	return receipts, errs
 }
 
 // receiveTx judges a transaction that a peer has gossiped.
-func (n *Node) receiveTx(tx []byte) gossip.Verdict {
-	_, height, err := n.pool.Add(tx, pool.FromPeer)
+func (n *Node) receiveTx(tx []byte) transactions.Verdict {
+	height, err := n.pool.Receive(tx)
 	n.notePoolError(err)
 	switch _, invalid := errors.AsType[pool.InvalidError](err); {
 	case invalid:
-		return gossip.Invalid
+		return transactions.Invalid
 	case err != nil || height > 0:
-		return gossip.Keep
+		return transactions.Keep
 	}
-	return gossip.Relay
+	return transactions.Relay
 }
 
-// notePoolError counts a refusal, and stops the node if the store has failed.
+// notePoolError counts a refusal, and stops the node if the disk has failed.
 func (n *Node) notePoolError(err error) {
 	switch _, invalid := errors.AsType[pool.InvalidError](err); {
 	case invalid:
 		n.metrics.drop(dropBadTx)
 	case errors.Is(err, pool.ErrFull):
 		n.metrics.drop(dropPoolFull)
+	case errors.Is(err, pool.ErrDiskFull):
+		n.metrics.drop(dropPoolFull)
+		n.diskFullWarning.Do(func() { n.log.Warn("the disk is full, so transactions are refused: make room") })
 	case !errors.Is(err, pool.ErrClosed):
 		n.failed(err)
 	}
 }
 
-// restorePool sets the pool only once it is whole, so that a failed start cannot save a part over the file.
-func (n *Node) restorePool() error {
-	restored := pool.New(n.genesis, n.store)
-	unfit, err := restored.Load(n.dataDir)
+func (n *Node) restorePool(dataDir string) error {
+	restored, unfit, err := pool.Open(dataDir, n.genesis, n.store)
 	if err != nil {
 		return err
 	}

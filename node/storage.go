@@ -4,75 +4,91 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"time"
 
-	"github.com/sievebench/sievebench/internal/machine"
+	"github.com/sievebench/sievebench/internal/protocol"
+	"github.com/sievebench/sievebench/internal/protocol/machine"
+	"github.com/sievebench/sievebench/internal/protocol/wire"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node/core"
-	"github.com/sievebench/sievebench/node/internal/pool"
 	"github.com/sievebench/sievebench/node/internal/store"
 )
 
-// machineStore is the store as a [machine.Store].
-type machineStore struct {
+// protocolStore is the store as a [machine.Store].
+type protocolStore struct {
 	*store.Store
-	pool *pool.Pool
+	node *Node
 }
 
-func (s machineStore) Keys(after machine.Key, limit int) ([]machine.Key, error) {
-	keys, err := s.Store.Keys(store.Key(after), limit)
-	return convertKeys[machine.Key](keys), err
-}
-
-func (s machineStore) Has(key machine.Key) (bool, error) { return s.Store.Has(store.Key(key)) }
-
-func (s machineStore) Add(m machine.Message, mayReplace bool) (machine.Novelty, error) {
-	switch novelty, err := s.Store.Add(m.Record, m.Block, m.Data, mayReplace); {
-	case err == nil && novelty == store.First:
-		return machine.First, nil
-	case err == nil && novelty == store.Better:
-		return machine.Better, nil
-	case errors.Is(err, store.ErrBacklog): // peers can cause it, so it must not stop the node
-		return machine.Redundant, nil
-	default:
-		return machine.Redundant, err
+func (s protocolStore) Add(m wire.Message, mayReplace bool) (wire.Novelty, error) {
+	novelty, err := s.Store.Add(m.Record, m.Block, m.Data, mayReplace)
+	if s.backlogged(err) {
+		return wire.Unstored, nil
 	}
+	return novelty, err
 }
 
-// AddBlock drops a block that the disk has no time for. The machine asks again for what it lacks.
-func (s machineStore) AddBlock(id mmr.BlockID, b mmr.Block) error {
-	if err := s.Store.AddBlock(id, b); !errors.Is(err, store.ErrBacklog) {
+// AddBlock drops a block that the disk has no time for. The protocol asks again for what it lacks.
+func (s protocolStore) AddBlock(id mmr.BlockID, b mmr.Block) error {
+	if err := s.Store.AddBlock(id, b); !s.backlogged(err) {
 		return err
 	}
+	s.node.metrics.drop(dropDiskBacklog)
 	return nil
 }
 
-func (s machineStore) Commit(commits []core.Commit) error {
+// backlogged tells the error that must not stop the node, since peers can cause it.
+func (s protocolStore) backlogged(err error) bool {
+	if !errors.Is(err, store.ErrBacklog) {
+		return false
+	}
+	s.node.reporter.warn("the disk is too slow, and valid messages are dropped", slog.String("cause", err.Error()))
+	return true
+}
+
+// Committed keeps a cut-off away from the disk: a transaction leaves the pool when it commits.
+func (s protocolStore) Committed(tx core.ID) (bool, error) {
+	if s.node.pool.Holds(tx) {
+		return false, nil
+	}
+	return s.Store.Committed(tx)
+}
+
+func (s protocolStore) Commit(commits []core.Commit) error {
 	err := s.Store.Commit(commits)
 	if err == nil {
-		s.pool.Remove(commits)
+		s.node.pool.Remove(commits)
 	}
 	return err
 }
 
-func (s machineStore) Remember(state core.State, memory []byte) { s.SetStateAndMemory(state, memory) }
+func (s protocolStore) Remember(state core.State, memory []byte) { s.SetStateAndMemory(state, memory) }
 
-func (n *Node) openStore(ctx context.Context, c Config) (err error) {
+// openStore reports whether it took the checkpoint.
+func (n *Node) openStore(ctx context.Context, c Config) (checkpointed bool, err error) {
 	if c.Checkpoint != nil {
 		if err := n.checkCheckpoint(c.Checkpoint); err != nil {
-			return err
+			return false, err
 		}
 	}
-	n.retain = c.Retain
 	// A migration need not copy what would be pruned at once.
-	if n.store, err = store.OpenWith(ctx, c.DataDir, c.Genesis, store.Options{Log: n.log, KeepFrom: n.retainedFrom()}); err != nil {
-		return err
+	options := store.Options{Log: n.log}
+	if c.Retain > 0 {
+		options.KeepFrom, _ = n.genesis.StepAt(n.now().Add(-c.Retain))
 	}
-	if c.Checkpoint == nil || c.Checkpoint.State.Step() <= n.store.State().Step() {
-		return nil
+	n.store, err = store.OpenWith(ctx, c.DataDir, c.Genesis, options)
+	if err != nil || c.Checkpoint == nil {
+		return false, err
 	}
+	step, saved := c.Checkpoint.State.Step(), n.store.State().Step()
+	if !machine.TakesCheckpoint(step, saved, n.currentStep()) {
+		n.log.Info("the checkpoint is not used, since the node's own data is newer: to join from a checkpoint, get a fresh one", "checkpoint_step", step, "saved_step", saved)
+		return false, nil
+	}
+	n.log.Info("joining from the checkpoint", "step", step, "height", c.Checkpoint.Tip.Height)
 	memory, _ := machine.Borrow(c.Checkpoint.Memory) // it has been checked
-	return n.store.Join(c.Checkpoint.State, c.Checkpoint.Tip, memory)
+	return true, n.store.Join(c.Checkpoint.State, c.Checkpoint.Tip, memory)
 }
 
 func (n *Node) checkCheckpoint(c *Checkpoint) error {
@@ -93,9 +109,9 @@ func (n *Node) checkCheckpoint(c *Checkpoint) error {
 func (n *Node) checkpoint() (*Checkpoint, error) {
 	c := &Checkpoint{Network: n.genesis.ID()}
 	state := machine.Starting
-	n.driver.tell(func(m *machine.Machine, now machine.Time) {
-		m.Tick(now)
-		state, _ = m.Standing()
+	n.driver.tell(func(p *protocol.Node, now wire.Time) {
+		p.Tick(now)
+		state = p.Status().State
 		c.State, c.Memory, c.Tip = n.store.State(), n.store.Memory(), n.store.Durable()
 	})
 	if state != machine.Active || c.State.Step() == 0 {
@@ -109,24 +125,17 @@ func (n *Node) checkpoint() (*Checkpoint, error) {
 	return c, nil
 }
 
-// retainedFrom is the first step that the operator wants kept.
-func (n *Node) retainedFrom() (step uint64) {
-	if n.retain > 0 {
-		step, _ = n.genesis.StepAt(n.now().Add(-n.retain))
-	}
-	return step
-}
-
-// saveSoon is told the first step that the machine still needs.
-func (n *Node) saveSoon(needed uint64) {
-	n.needed.Store(needed)
+// saveSoon is told the first step that the protocol still needs, and the first that it keeps.
+func (n *Node) saveSoon(needed, pruneTo uint64) {
+	n.store.Need(needed)
+	n.pruneTo.Store(pruneTo)
 	select {
 	case n.unsaved <- struct{}{}:
 	default:
 	}
 }
 
-// keepSaved also saves what an inactive node fetches, for which the machine asks no flush.
+// keepSaved also saves what an inactive node fetches, for which the protocol asks no flush.
 func (n *Node) keepSaved(ctx context.Context) error {
 	for {
 		select {
@@ -135,11 +144,12 @@ func (n *Node) keepSaved(ctx context.Context) error {
 		case <-n.unsaved:
 		case <-time.After(n.genesis.Step):
 		}
-		keepFrom := min(n.retainedFrom(), n.needed.Load())
+		keepFrom := n.pruneTo.Load()
 		if err := n.store.Flush(); err != nil {
 			return err
 		}
-		if n.flushed(); keepFrom > n.store.Oldest() {
+		n.flushed()
+		if keepFrom > n.store.Oldest() {
 			if err := n.store.Prune(keepFrom); err != nil {
 				return err
 			}

@@ -9,7 +9,7 @@ type Adversary struct {
 	CallsPerSecond float64 `json:"calls_per_second"`
 	// Count is how many devices would pass the tolerated share. It may be a part of one.
 	Count float64 `json:"count"`
-	// Basis is that of the rate: Published, with its Source, or Given.
+	// Basis is that of the rate: Published or Extrapolated, with its Source; Measured, by a profile; or Given.
 	Basis  Basis  `json:"basis"`
 	Source string `json:"source,omitempty"`
 }

@@ -27,6 +27,13 @@ func (c *checker) fail(err error) {
 	}
 }
 
+// inside names the object that a fault is in.
+func (c *checker) inside(key string, check func(*checker)) {
+	if err := checked(check); err != nil {
+		c.fail(fmt.Errorf("in %s, %w", key, err))
+	}
+}
+
 func (c *checker) present(key, value string) {
 	if value == "" {
 		c.fail(fmt.Errorf("%s is missing", key))

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/sievebench/sievebench/internal/regression"
 )
 
 // Verdict is what a comparison makes of one figure.
@@ -45,8 +47,9 @@ type Comparison struct {
 	Changes     []Change `json:"changes"`
 	HostsDiffer bool     `json:"hosts_differ"`
 	// HostChange is how much faster the whole host was in the new runs, or 0 if that is within the threshold.
-	HostChange float64  `json:"host_change"`
-	Warnings   []string `json:"warnings"`
+	HostChange     float64   `json:"host_change"`
+	Warnings       []string  `json:"warnings"`
+	WarningDetails []Warning `json:"warning_details,omitempty"`
 }
 
 // CompareOptions say how to compare.
@@ -77,37 +80,75 @@ func CompareRuns(before, after []*Run, o CompareOptions) (Comparison, error) {
 	if err != nil {
 		return c, err
 	}
-	pairs, missing, err := pairUp(before, after)
+	j, err := regression.Judge(forJudging(before), forJudging(after), regression.Options(o))
 	if err != nil {
 		return c, err
 	}
-	j := newJudge(pairs, o)
-	for _, p := range pairs {
-		change := j.judge(p)
-		if c.Changes = append(c.Changes, change); change.Verdict == Regressed {
+	for _, judged := range j.Changes {
+		change := Change{
+			Name: judged.Name, Unit: Unit(judged.Unit), Old: judged.Old, New: judged.New, Change: judged.Change, P: judged.P,
+			Verdict: Verdict(judged.Verdict), Net: judged.Net, NetLow: judged.NetLow, NetHigh: judged.NetHigh,
+		}
+		c.Changes = append(c.Changes, change)
+		if change.Verdict == Regressed {
 			c.Regressions = append(c.Regressions, change)
 		}
 	}
 	c.noteHosts(all)
 	c.noteDrift(j)
 	if slices.ContainsFunc(all, func(r *Run) bool { return r.Quick != all[0].Quick }) {
-		c.warn("Only some of the runs are quick ones, whose samples are smaller. Compare like with like.")
+		c.Warn(Warning{Code: WarnQuickAndFull, Text: "Only some of the runs are quick ones, whose samples are smaller. Compare like with like."})
 	}
-	if len(missing) > 0 {
-		c.warn(fmt.Sprintf("%d of the old figures are not in the new run and were not compared, such as %s.", len(missing), missing[0]))
+	if n := len(j.Missing); n > 0 {
+		c.Warn(Warning{Code: WarnFiguresMissing, Values: Values{"figures": float64(n)},
+			Text: fmt.Sprintf("%d of the old figures are not in the new run and were not compared, such as %s.", n, j.Missing[0])})
 	}
 	return c, nil
 }
 
-func (c *Comparison) warn(text string) { c.Warnings = append(c.Warnings, text) }
+var kinds = map[Unit]regression.Kind{
+	Seconds: regression.Timed, CallsPerSecond: regression.Timed, PerSecond: regression.Timed,
+	Ratio: regression.Ratio, Fraction: regression.Fraction, Count: regression.Count,
+}
+
+// forJudging gives the judge each run's observed figures, and the load that it warns of.
+func forJudging(runs []*Run) []regression.Run {
+	judged := make([]regression.Run, len(runs))
+	for i, run := range runs {
+		byName := make(map[string]*regression.Figure, len(run.Figures))
+		for _, f := range run.Figures {
+			byName[f.Name()] = &regression.Figure{
+				Name: f.Name(), Suite: f.Suite, Series: f.Series, Axis: f.Axis, X: f.X, Unit: string(f.Unit), Kind: kinds[f.Unit],
+				Directed: f.Better != "", LowerIsBetter: f.Better == Lower,
+				Samples: f.Samples, Peaks: f.Peaks, Median: f.Median, Low: f.Low, High: f.High,
+			}
+		}
+		for _, f := range run.Figures {
+			if !f.Basis.Observed() {
+				continue
+			}
+			figure := byName[f.Name()]
+			if reference := byName[f.Reference]; reference != nil && reference.Unit == string(CallsPerSecond) {
+				figure.Reference = reference
+			}
+			judged[i].Figures = append(judged[i].Figures, figure)
+		}
+		for _, w := range run.CodedWarnings() {
+			if w.Code == WarnOtherLoad || w.Code == WarnSteal {
+				judged[i].OtherLoad += max(0, w.Values["share"])
+			}
+		}
+	}
+	return judged
+}
 
 func (c *Comparison) noteHosts(runs []*Run) {
 	first := runs[0].Host
 	for _, run := range runs[1:] {
 		if hardware, _ := first.Changes(run.Host); len(hardware) > 0 {
-			c.warn("The hosts differ, so the changes need not be the code's: " + strings.Join(hardware, "; ") + ".")
+			c.Warn(Warning{Code: WarnHostsDiffer, Text: "The hosts differ, so the changes need not be the code's: " + strings.Join(hardware, "; ") + "."})
 		} else if first.Label != run.Host.Label {
-			c.warn(fmt.Sprintf("The hosts differ in their labels, though not in hardware: %q and %q.", first.Label, run.Host.Label))
+			c.Warn(Warning{Code: WarnHostsDiffer, Text: fmt.Sprintf("The hosts differ in their labels, though not in hardware: %q and %q.", first.Label, run.Host.Label)})
 		} else {
 			continue
 		}
@@ -116,19 +157,18 @@ func (c *Comparison) noteHosts(runs []*Run) {
 	}
 }
 
-func (c *Comparison) noteDrift(j *judge) {
-	shift, byReference := j.wholeHost()
-	if change := math.Expm1(shift); math.Abs(change) > c.Threshold {
+func (c *Comparison) noteDrift(j regression.Judgement) {
+	if change := math.Expm1(j.HostShift); math.Abs(change) > c.Threshold {
 		c.HostChange = change
 		how := fmt.Sprintf("%.0f%% %s", 100*math.Abs(change), map[bool]string{true: "faster", false: "slower"}[change > 0])
-		if byReference {
-			c.warn("The whole host changed: it ran the reference work " + how + " in the new run. That is not counted for or against the code.")
-		} else {
-			c.warn("Nearly all timed figures are about " + how + ", as when the whole host changes. With no reference in both runs, " +
-				"that cannot be told from a change in code that they share: use bench --against.")
+		text := "The whole host changed: it ran the reference work " + how + " in the new run. That is not counted for or against the code."
+		if !j.ByReference {
+			text = "Nearly all timed figures are about " + how + ", as when the whole host changes. With no reference in both runs, " +
+				"that cannot be told from a change in code that they share: use bench --against."
 		}
+		c.Warn(Warning{Code: WarnHostChanged, Text: text, Values: Values{"change": change}})
 	}
-	if j.blind {
-		c.warn("The runs have no reference, and too few timed figures to show how the host drifted, so a verdict may be the host's doing.")
+	if j.Blind {
+		c.Warn(Warning{Code: WarnNoReference, Text: "The runs have no reference, and too few timed figures to show how the host drifted, so a verdict may be the host's doing."})
 	}
 }

@@ -63,3 +63,37 @@ func TestSummarizeWarns(t *testing.T) {
 		}
 	}
 }
+
+func TestTiesGiveAPValueOfAtMostOne(t *testing.T) {
+	for _, pair := range [][2][]float64{{{1, 1, 2}, {1, 1, 2}}, {{1, 2, 2, 2}, {2, 2, 1, 2}}, {{3, 3, 3, 4, 3, 3}, {3, 3, 3, 3, 3, 4}}} {
+		c, err := Compare(runOf(Steps, Lower, pair[0]...), runOf(Steps, Lower, pair[1]...), 0.05)
+		if err != nil || c.Changes[0].P != 1 {
+			t.Errorf("%v: %+v, %v", pair, c.Changes, err)
+		}
+	}
+}
+
+func TestLoadIsReadFromAWarningsValuesAndNotItsWords(t *testing.T) {
+	reworded, released := runOf(Seconds, Lower, 1), runOf(Seconds, Lower, 1)
+	reworded.Warn(Warning{Code: WarnOtherLoad, Text: "Busy.", Values: Values{"share": 0.25}}, Warning{Code: WarnOther, Text: "The hypervisor took 50% of it."})
+	released.Warnings = []string{"Other processes used 25% of the processor time."}
+	for _, run := range forJudging([]*Run{reworded, released}) {
+		if run.OtherLoad != 0.25 {
+			t.Errorf("the load is %v", run.OtherLoad)
+		}
+	}
+}
+
+func TestTheSimulatedPointsOfAnExperimentAreComparedOneByOne(t *testing.T) {
+	sweep := func(atEight float64) *Run {
+		run := NewRun("", Host{CPU: "A", Cores: 2})
+		for nodes, factor := range map[string]float64{"4": 1, "8": atEight} {
+			run.Add(Figure{Suite: "s", Metric: "m", Section: "1", Point: map[string]string{"nodes": nodes}, Unit: Steps, Better: Lower, Basis: Simulated}, scaled(factor))
+		}
+		return run
+	}
+	c, err := Compare(sweep(1), sweep(2), 0.05)
+	if err != nil || len(c.Changes) != 2 || len(c.Regressions) != 1 || !strings.Contains(c.Regressions[0].Name, "nodes=8") {
+		t.Errorf("%+v, %v", c, err)
+	}
+}

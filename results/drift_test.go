@@ -11,7 +11,7 @@ import (
 
 // A simulation is a host on which the backends suite can be run, and the build that runs it.
 type simulation struct {
-	// speed is the host's. busy is the share of it that other load takes from a sample, but seldom from a glimpse.
+	// speed is the host's. busy is the share of it that other load takes from a sample, but seldom from a brief timing.
 	speed, busy float64
 	// referenceBusy is load that hits only the reference's samples.
 	referenceBusy float64
@@ -65,22 +65,22 @@ func TestDriftIsNotARegressionAndASlowerBackendIs(t *testing.T) {
 		regressed     int    // how many figures should
 		says          string // in a warning
 	}{
-		"one build":                    {calm, calm, 1, 0, ""},
-		"a busier host":                {calm, simulation{speed: 1, busy: 0.4}, 1, 0, "The whole host changed"},
-		"a slower host":                {calm, simulation{speed: 0.7}, 1, 0, "The whole host changed"},
-		"a slower backend":             {calm, simulation{speed: 1, slower: one}, 1, 2, ""},
-		"that on a busier host":        {calm, simulation{speed: 1, busy: 0.4, slower: one}, 1, 2, "The whole host changed"},
-		"that on a calmer host":        {simulation{speed: 1, busy: 0.4}, simulation{speed: 1, slower: one}, 1, 2, "The whole host changed"},
-		"load that samples escaped":    {simulation{speed: 1, referenceBusy: 0.6}, calm, 1, 0, "The whole host changed"},
-		"every backend slower":         {calm, simulation{speed: 1, slower: everyBackend(0.2)}, 1, 16, ""},
-		"stalls that no glimpse sees":  {calm, simulation{speed: 1, stalls: map[string]float64{"sha256-3": 0.25}}, 1, 2, ""},
-		"several runs of one build":    {calm, calm, 5, 0, ""},
-		"several runs, slower host":    {calm, simulation{speed: 0.7}, 5, 0, "The whole host changed"},
-		"several runs, none calm":      {calm, simulation{speed: 1, busy: 0.4}, 3, 0, "The whole host changed"},
-		"several runs, small loss":     {calm, simulation{speed: 1, slower: map[string]float64{"sha256-3": 0.12}}, 9, 2, ""},
-		"no reference, one build":      {simulation{speed: 1, plain: true}, calm, 1, 0, ""},
-		"no reference, slower host":    {simulation{speed: 1, plain: true}, simulation{speed: 0.7}, 1, 0, "as when the whole host changes"},
-		"no reference, slower backend": {simulation{speed: 1, plain: true}, simulation{speed: 1, slower: map[string]float64{"sha256-3": 0.25}}, 1, 2, ""},
+		"one build":                        {calm, calm, 1, 0, ""},
+		"a busier host":                    {calm, simulation{speed: 1, busy: 0.4}, 1, 0, "The whole host changed"},
+		"a slower host":                    {calm, simulation{speed: 0.7}, 1, 0, "The whole host changed"},
+		"a slower backend":                 {calm, simulation{speed: 1, slower: one}, 1, 2, ""},
+		"that on a busier host":            {calm, simulation{speed: 1, busy: 0.4, slower: one}, 1, 2, "The whole host changed"},
+		"that on a calmer host":            {simulation{speed: 1, busy: 0.4}, simulation{speed: 1, slower: one}, 1, 2, "The whole host changed"},
+		"load that samples escaped":        {simulation{speed: 1, referenceBusy: 0.6}, calm, 1, 0, "The whole host changed"},
+		"every backend slower":             {calm, simulation{speed: 1, slower: everyBackend(0.2)}, 1, 16, ""},
+		"stalls that no brief timing sees": {calm, simulation{speed: 1, stalls: map[string]float64{"sha256-3": 0.25}}, 1, 2, ""},
+		"several runs of one build":        {calm, calm, 5, 0, ""},
+		"several runs, slower host":        {calm, simulation{speed: 0.7}, 5, 0, "The whole host changed"},
+		"several runs, none calm":          {calm, simulation{speed: 1, busy: 0.4}, 3, 0, "The whole host changed"},
+		"several runs, small loss":         {calm, simulation{speed: 1, slower: map[string]float64{"sha256-3": 0.12}}, 9, 2, ""},
+		"no reference, one build":          {simulation{speed: 1, plain: true}, calm, 1, 0, ""},
+		"no reference, slower host":        {simulation{speed: 1, plain: true}, simulation{speed: 0.7}, 1, 0, "as when the whole host changes"},
+		"no reference, slower backend":     {simulation{speed: 1, plain: true}, simulation{speed: 1, slower: map[string]float64{"sha256-3": 0.25}}, 1, 2, ""},
 	} {
 		random, right := rand.New(rand.NewPCG(1, 2)), 0
 		for range trials {
@@ -119,7 +119,7 @@ func TestOneNetworkIsOneSample(t *testing.T) {
 	networks := func(missed ...float64) (runs []*Run) {
 		for _, n := range missed {
 			runs = append(runs, runOf(Count, Lower, n))
-			runs[len(runs)-1].Figures[0].Suite = networkSuite
+			runs[len(runs)-1].Figures[0].Suite = "network"
 		}
 		return runs
 	}
@@ -156,7 +156,7 @@ func slowed(t *testing.T, name string, share float64, chosen func(Figure) bool) 
 
 func TestSavedRunsWithAndWithoutAReference(t *testing.T) {
 	const plain, withPeaks = "backends-v1.json", "backends-peaks-v1.json"
-	nothing, rates := func(Figure) bool { return false }, func(f Figure) bool { return f.timed() }
+	nothing, rates := func(Figure) bool { return false }, func(f Figure) bool { return f.Unit == CallsPerSecond }
 	backend := func(f Figure) bool { return f.Series == "sha256-avx2" && f.Better != "" }
 	if c, err := Compare(slowed(t, plain, 1, nothing), slowed(t, withPeaks, 1, nothing), 0.05); err != nil || len(c.Changes) != 32 || len(c.Regressions) > 0 {
 		t.Errorf("from the first release to peaks: %d figures, %+v, %v", len(c.Changes), c.Regressions, err)
@@ -183,7 +183,7 @@ func TestRatesAtOtherWeightsAreNotCompared(t *testing.T) {
 	verified := func(weight, rate float64) *Run {
 		run := &Run{Host: Host{CPU: "A", Cores: 2}}
 		for i, f := range []Figure{{Axis: "weight", X: weight}, {}, {}, {}, {}, {}, {}} {
-			f.Suite, f.Metric, f.Series, f.Unit, f.Better, f.Basis = verifySuite, "rate", fmt.Sprint(i), CallsPerSecond, Higher, Measured
+			f.Suite, f.Metric, f.Series, f.Unit, f.Better, f.Basis = "verify", "rate", fmt.Sprint(i), CallsPerSecond, Higher, Measured
 			if i == 1 {
 				run.Figures = append(run.Figures, f.Summarize(scaled(rate)))
 			} else {

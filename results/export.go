@@ -5,6 +5,8 @@ import (
 	"encoding/csv"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -18,6 +20,13 @@ import (
 func (r *Run) WriteCSV(w io.Writer) error {
 	number := func(x float64) string { return strconv.FormatFloat(x, 'g', -1, 64) }
 	rows := [][]string{{"label", "cpu", "suite", "metric", "series", "axis", "x", "unit", "basis", "median", "low", "high", "confidence", "samples", "warnings"}}
+	keys := r.pointKeys()
+	if r.Experiment != nil {
+		rows[0] = append(rows[0], "section")
+	}
+	for _, key := range keys {
+		rows[0] = append(rows[0], safetext.Cell(key))
+	}
 	for _, f := range r.Figures {
 		var x string
 		if f.Axis != "" {
@@ -29,12 +38,30 @@ func (r *Run) WriteCSV(w io.Writer) error {
 		}
 		row := []string{r.Host.Label, r.Host.CPU, f.Suite, f.Metric, f.Series, f.Axis, x, string(f.Unit), string(f.Basis),
 			number(f.Median), number(f.Low), number(f.High), number(f.Confidence), strings.Join(samples, " "), strings.Join(f.Warnings, " ")}
+		if r.Experiment != nil {
+			row = append(row, f.Section)
+		}
+		for _, key := range keys {
+			row = append(row, f.Point[key])
+		}
 		for i := range row {
 			row[i] = safetext.Cell(row[i])
 		}
 		rows = append(rows, row)
 	}
 	return csv.NewWriter(w).WriteAll(rows)
+}
+
+// pointKeys lists the parameters that the figures have, up to as many as a table can bear.
+func (r *Run) pointKeys() []string {
+	const mostColumns = 100
+	keys := map[string]bool{}
+	for _, f := range r.Figures {
+		for key := range f.Point {
+			keys[key] = true
+		}
+	}
+	return slices.Sorted(maps.Keys(keys))[:min(len(keys), mostColumns)]
 }
 
 // Go's format gives a direction to a unit, and not to a benchmark. So each unit has a usual one, and
@@ -47,7 +74,7 @@ var goUnits = map[Unit]struct {
 	Seconds: {"sec/op", Lower}, Bytes: {"B/op", Lower}, Steps: {"steps", Lower}, Fraction: {"fraction", Lower}, Count: {"count", Lower},
 }
 
-// WriteGo writes the measured samples in Go's benchmark format, which benchstat reads.
+// WriteGo writes the observed samples in Go's benchmark format, which benchstat reads.
 func (r *Run) WriteGo(w io.Writer) error {
 	word := func(text string) string {
 		return strings.Map(func(c rune) rune {
@@ -57,15 +84,16 @@ func (r *Run) WriteGo(w io.Writer) error {
 			return c
 		}, safetext.Terminal(text))
 	}
+	// benchstat compares only results of one configuration, so the label stays out of it.
 	var config []benchfmt.Config
-	for _, pair := range [][2]string{{"goos", r.Host.OS}, {"goarch", r.Host.Arch}, {"cpu", r.Host.CPU}, {"label", r.Host.Label}} {
+	for _, pair := range [][2]string{{"goos", r.Host.OS}, {"goarch", r.Host.Arch}, {"cpu", r.Host.CPU}} {
 		if pair[1] != "" {
 			config = append(config, benchfmt.Config{Key: pair[0], Value: []byte(safetext.Terminal(pair[1])), File: true})
 		}
 	}
 	writer, described := benchfmt.NewWriter(w), map[string]bool{}
 	for _, f := range r.Figures {
-		if f.Basis != Measured {
+		if !f.Basis.Observed() {
 			continue
 		}
 		unit := word(string(f.Unit))
@@ -84,6 +112,12 @@ func (r *Run) WriteGo(w io.Writer) error {
 		name := fmt.Sprintf("Sieve/suite=%s/metric=%s/series=%s", word(f.Suite), word(f.Metric), word(f.Series))
 		if f.Axis != "" {
 			name += "/" + word(f.Axis) + "=" + strconv.FormatFloat(f.X, 'f', -1, 64)
+		}
+		for _, key := range slices.Sorted(maps.Keys(f.Point)) {
+			name += "/" + word(key) + "=" + word(f.Point[key])
+		}
+		if f.Section != "" {
+			name += "/section=" + word(f.Section)
 		}
 		for _, sample := range f.Samples {
 			if err := writer.Write(&benchfmt.Result{Config: config, Name: benchfmt.Name(name), Iters: 1, Values: []benchfmt.Value{{Value: sample, Unit: unit}}}); err != nil {

@@ -68,3 +68,17 @@ func TestGoTextGivesEachFigureItsOwnDirection(t *testing.T) {
 		}
 	}
 }
+
+func TestBenchstatCanCompareRunsWithOtherLabels(t *testing.T) {
+	var exports [2]bytes.Buffer
+	for i, label := range []string{"before", "after"} {
+		run := runOf(Seconds, Lower, 1)
+		run.Host.Label = label
+		if err := run.WriteGo(&exports[i]); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if exports[0].String() != exports[1].String() {
+		t.Errorf("the configurations differ:\n%s\n%s", &exports[0], &exports[1])
+	}
+}

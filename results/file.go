@@ -53,6 +53,15 @@ func ReadProfile(path string) (*Profile, error) {
 	return file.Profile, err
 }
 
+// ReadPlan is Read for a file that must be a plan.
+func ReadPlan(path string) (*Plan, error) {
+	file, err := Read(path)
+	if err == nil && file.Plan == nil {
+		err = fmt.Errorf("%s: it is not a plan: make one with sievebench plan --out", path)
+	}
+	return file.Plan, err
+}
+
 // ReadRun is Read for a file that must be a result file.
 func ReadRun(path string) (*Run, error) {
 	file, err := Read(path)
@@ -82,6 +91,9 @@ func Write[Document *Profile | *Plan | *Run](path string, d Document) error {
 	if err == nil {
 		_, err = parse(text)
 	}
+	if err == nil && len(text) >= MaxFileSize {
+		err = fmt.Errorf("it would have %s, and the limit is %d MiB", units.Bytes(float64(len(text))), MaxFileSize>>20)
+	}
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, err)
 	}
@@ -106,8 +118,15 @@ func standardDates(text []byte) []byte {
 }
 
 func parse(text []byte) (File, error) {
+	if err := checkEntries(text); err != nil {
+		return File{}, err
+	}
 	text = standardDates(text)
-	var head struct{ Format json.RawMessage }
+	var head struct {
+		Format json.RawMessage
+		// Only devnet and sim print these.
+		Consistent, Violations json.RawMessage
+	}
 	decoder := json.NewDecoder(bytes.NewReader(text))
 	if err := decoder.Decode(&head); err != nil {
 		return File{}, explainJSON(text, err)
@@ -115,6 +134,9 @@ func parse(text []byte) (File, error) {
 	var format string
 	if json.Unmarshal(head.Format, &format) != nil {
 		format = string(head.Format)
+	}
+	if format == "" && (head.Consistent != nil || head.Violations != nil) {
+		return File{}, errors.New("it is a summary from devnet or sim with no host or figures, and not a result file: run that command again with --out")
 	}
 	var file File
 	var d document

@@ -14,7 +14,8 @@ import (
 )
 
 // The fixtures are files as released versions wrote them. Never regenerate one: add another.
-var fixtures = []string{"profile-v1.json", "plan-v1.json", "results-v1.json", "backends-v1.json", "backends-peaks-v1.json"}
+var fixtures = []string{"profile-v1.json", "plan-v1.json", "results-v1.json", "backends-v1.json", "backends-peaks-v1.json",
+	"profile-deadline-v1.json", "plan-deadline-v1.json", "experiment-v1.json"}
 
 func fixture(t testing.TB, name string) string {
 	text, err := os.ReadFile(filepath.Join("testdata", name))
@@ -97,6 +98,7 @@ func TestBadFilesGetTheirNameAndTheCause(t *testing.T) {
 		{"weight,5", "line 1 is not valid JSON"},
 		{"[]", "not an object"},
 		{"{}", "no format key"},
+		{`{"nodes": 4, "consistent": true}`, "from devnet or sim"},
 		{strings.Repeat(" ", MaxFileSize+1), "limit of 16 MiB"},
 		{set(profile, "format", `"sievebench-profile/2"`), "newer than this build's"},
 		{set(run, "format", `"sievebench-results/10"`), "upgrade sievebench"},
@@ -109,6 +111,8 @@ func TestBadFilesGetTheirNameAndTheCause(t *testing.T) {
 		{set(profile, "window_seconds", "99"), "window_seconds is 99, and must be at most 2"},
 		{strings.Replace(profile, `"delay_seconds": 0.2`, `"delay_seconds": null`, 1), "delay_seconds or skew_seconds is missing"},
 		{set(profile, "hash", `"md5"`), "unknown hash function"},
+		{set(fixture(t, "profile-deadline-v1.json"), "proof_format", "1"), "in deadline, proof_format is 1"},
+		{set(fixture(t, "plan-deadline-v1.json"), "bad_step", "1.5"), "bad_step is 1.5"},
 		{set(run, "median", "0"), "median is 0, and must be above 0"},
 		{set(run, "median", "-1"), "median is -1"},
 		{set(run, "median", "null"), "median is 0"},
@@ -162,4 +166,16 @@ func FuzzParse(f *testing.F) {
 			t.Fatal(err)
 		}
 	})
+}
+
+func TestAFileOfEmptyEntriesIsRefusedBeforeItIsDecoded(t *testing.T) {
+	for _, list := range [][2]string{{`"figures":[`, "{},"}, {`"figures":[`, "0,"}, {`"profile":{"candidates":[`, "null,"}, {`"x":"\"samples","warnings":[`, `"",`}} {
+		text := []byte(`{"format":"sievebench-results/1",` + list[0] + strings.Repeat(list[1], 2*maxEntries))
+		if _, err := parse(text); err == nil || !strings.Contains(err.Error(), "limit of 250,000") {
+			t.Errorf("%s: %v", list, err)
+		}
+	}
+	if err := checkEntries([]byte(`{"rate":{"samples":[` + strings.Repeat("1,", 2*maxEntries) + `1]}}`)); err != nil {
+		t.Errorf("a long run: %v", err)
+	}
 }

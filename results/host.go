@@ -28,6 +28,8 @@ type Host struct {
 	Arch     string  `json:"arch"`
 	Go       string  `json:"go"`
 	Build    string  `json:"build"`
+	// Commit is that of the build's source, if it is known.
+	Commit string `json:"commit,omitempty"`
 }
 
 // Name returns the label, or else the processor's name.
@@ -59,7 +61,11 @@ func (h Host) Changes(now Host) (hardware, software []string) {
 			*changes = append(*changes, fmt.Sprintf("%s: was %s, now %s", what, cmp.Or(before, "none"), cmp.Or(after, "none")))
 		}
 	}
-	note(&hardware, "processor", h.CPU, now.CPU)
+	if isLegacyNameFor(h.CPU, now.CPU) {
+		note(&software, "processor's name", h.CPU, now.CPU)
+	} else {
+		note(&hardware, "processor", h.CPU, now.CPU)
+	}
 	note(&hardware, "architecture", h.Arch, now.Arch)
 	note(&hardware, "features", strings.Join(h.Features, " "), strings.Join(now.Features, " "))
 	note(&hardware, "cores", knownCount(h.Cores), knownCount(now.Cores))

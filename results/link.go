@@ -31,9 +31,10 @@ type Link struct {
 	ClockOffsetSeconds float64 `json:"clock_offset_seconds"`
 	ClockErrorSeconds  float64 `json:"clock_error_seconds"`
 	// BurstSeconds is from the sending of BurstBytes on a cold connection until the last has arrived, the slower way.
-	BurstBytes   int      `json:"burst_bytes"`
-	BurstSeconds float64  `json:"burst_seconds"`
-	Warnings     []string `json:"warnings"`
+	BurstBytes     int       `json:"burst_bytes"`
+	BurstSeconds   float64   `json:"burst_seconds"`
+	Warnings       []string  `json:"warnings"`
+	WarningDetails []Warning `json:"warning_details,omitempty"`
 }
 
 func (l *Link) check(c *checker) {

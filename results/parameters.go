@@ -23,6 +23,8 @@ const (
 
 // Settings are what a user chooses about a network.
 type Settings struct {
+	// ProofFormat is 2 in the deadline part of a profile or a plan. Elsewhere it is 0, which means format 1.
+	ProofFormat dpow.Format  `json:"proof_format,omitzero"`
 	Hash        hashers.Hash `json:"hash"`
 	StepSeconds float64      `json:"step_seconds"`
 	Nodes       int          `json:"nodes"`
@@ -77,7 +79,8 @@ func (s Settings) check(c *checker) {
 	}
 	c.within("block_bytes", float64(s.BlockBytes), minBlockBytes, mmr.MaxBlockSize)
 	c.within("hardware_factor", s.HardwareFactor, 1, 1e12)
-	paths, err := dpow.SoundPaths(s.WorkThreshold, s.Security, s.MaxWeight)
+	c.fail(s.ProofFormat.Validate())
+	paths, err := s.ProofFormat.SoundPaths(s.WorkThreshold, s.Security, s.MaxWeight)
 	c.fail(err)
 	c.within("max_weight", float64(s.MaxWeight), float64(paths), dpow.MaxWeight)
 }
@@ -97,13 +100,17 @@ type Budget struct {
 	// VerificationOverhead is the share of a step that goes to verifying, on one thread.
 	VerificationOverhead float64 `json:"verification_overhead"`
 	Speedup              Speedup `json:"speedup"`
-	// ToleratedShare is the part of all real hardware that an adversary may have. PaperShare is t·ρ.
+	// ToleratedShare is the part of all real hardware that an adversary may have, in a bad step. PaperShare is t·ρ.
 	ToleratedShare float64 `json:"tolerated_share"`
 	PaperShare     float64 `json:"paper_share"`
 	// Relay divides up Reserve.Transfer. It and SafeWeight are zero in early files.
 	Relay Relay `json:"relay,omitzero"`
 	// SafeWeight is the least weight of a node that a flood cannot crowd out of the reserve.
 	SafeWeight uint64 `json:"safe_weight,omitzero"`
+	// BadStep is the 1% quantile of the whole network's work in a step, as a share of its usual work. Early files have 0, which counts as 1.
+	BadStep float64 `json:"bad_step,omitzero"`
+	// CrowdedShare is the part of the weight that is on nodes under SafeWeight. It counts as the adversary's.
+	CrowdedShare float64 `json:"crowded_share,omitzero"`
 }
 
 // Relay is the time that a step's messages take beyond the network's delay, in seconds, by cause.
@@ -121,10 +128,12 @@ type Relay struct {
 	Flood float64 `json:"flood_seconds"`
 	// Stall is for giving up on a peer that announces a message and does not send it.
 	Stall float64 `json:"stall_seconds"`
+	// History is for the bytes that go meanwhile to a peer that is catching up.
+	History float64 `json:"history_seconds,omitzero"`
 }
 
 // Total returns the sum of the times.
-func (r Relay) Total() float64 { return r.Wire + r.Pulls + r.SlowStart + r.Flood + r.Stall }
+func (r Relay) Total() float64 { return r.Wire + r.Pulls + r.SlowStart + r.Flood + r.Stall + r.History }
 
 // Reserve is the part of a step in which a node cannot prove, in seconds.
 type Reserve struct {
@@ -149,13 +158,16 @@ type Speedup struct {
 	Skipping float64 `json:"skipping"`
 	// Time is (step + reserve) / window: it verifies nothing, and waits for nothing.
 	Time float64 `json:"time"`
-	// Margin is the median rate over the rate that the weight needs: it can afford to miss.
+	// Margin is what a correct node leaves unused of its window. In proof format 2 that is the time to close
+	// the proof. In format 1 it is the median rate over the rate that the weight needs.
 	Margin float64 `json:"margin"`
 	// Backend is above 1 only if the user chose a backend slower than the fastest.
 	Backend float64 `json:"backend"`
 	// Hardware is the HardwareFactor of the settings.
 	Hardware float64 `json:"hardware"`
-	// Total is the product of all five.
+	// Idle is above 1 if a node leaves hardware unused. Early files have 0, which counts as 1.
+	Idle float64 `json:"idle,omitzero"`
+	// Total is the product of all six.
 	Total float64 `json:"total"`
 }
 
@@ -184,6 +196,7 @@ func (p Parameters) check(c *checker) {
 	c.notNegative("relay.slow_start_seconds", p.Relay.SlowStart)
 	c.notNegative("relay.flood_seconds", p.Relay.Flood)
 	c.notNegative("relay.stall_seconds", p.Relay.Stall)
+	c.notNegative("relay.history_seconds", p.Relay.History)
 	c.positive("reserve.verification_seconds", p.Reserve.Verification)
 	c.positive("reserve.protocol_seconds", p.Reserve.Protocol)
 	c.within("window_seconds", p.WindowSeconds, tiny, p.StepSeconds)
@@ -193,6 +206,9 @@ func (p Parameters) check(c *checker) {
 	c.positive("speedup.margin", p.Speedup.Margin)
 	c.positive("speedup.backend", p.Speedup.Backend)
 	c.positive("speedup.hardware", p.Speedup.Hardware)
+	c.notNegative("speedup.idle", p.Speedup.Idle)
+	c.within("bad_step", p.BadStep, 0, 1)
+	c.within("crowded_share", p.CrowdedShare, 0, 1)
 	c.positive("speedup.total", p.Speedup.Total)
 	c.within("tolerated_share", p.ToleratedShare, tiny, 1)
 	c.within("paper_share", p.PaperShare, tiny, 1)

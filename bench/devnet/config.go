@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/sievebench/sievebench/dpow"
 	"github.com/sievebench/sievebench/internal/units"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/results"
@@ -21,6 +22,7 @@ const (
 	minBandwidth, maxBandwidth = 100e3, 100e9
 	maxDelay                   = time.Second
 	maxLoad                    = 1e6
+	maxTracedNames             = 1_000_000 // in the coffers that hosts report
 	defaultTxSize              = 250
 )
 
@@ -37,6 +39,8 @@ type Config struct {
 	Profile *results.Profile
 	// Parameters, from a plan, set the genesis. Without them the reserve is sized for the links.
 	Parameters *results.Parameters
+	// ProofFormat is by default that of Parameters, or else 2.
+	ProofFormat dpow.Format
 	// Byzantine adds a node with an equal share of the host, which hoards proofs and sends them all in one step.
 	// It needs three correct nodes.
 	Byzantine bool
@@ -54,6 +58,12 @@ type Config struct {
 	// BlockSize is by default that of Parameters or Profile, or else 64 KiB.
 	BlockSize int
 
+	// Weight, unless 0, is the most that a node proves in a step.
+	Weight uint64
+	// Hosts, unless nil, run a node each, and this process none. Bandwidth and Delay then shape nothing: they
+	// say what the links are. Profile gives only the settings.
+	Hosts *Hosts
+
 	// Log gets the nodes' own logs. By default they are discarded.
 	Log *slog.Logger
 	// Progress, if given, hears of each step as it ends.
@@ -70,8 +80,16 @@ func (c Config) validate() error {
 		return fmt.Errorf("a step of %v is out of range: use %v to %v", c.Step, minStep, maxStep)
 	case c.Byzantine && c.Nodes < 3:
 		return errors.New("a Byzantine node must have under a third of the power: use 3 nodes or more")
+	case c.Hosts != nil && len(c.Hosts.All) != c.sharers():
+		return fmt.Errorf("%s need as many hosts, and there are %d", units.Plural(c.sharers(), "node"), len(c.Hosts.All))
+	case c.Hosts != nil && c.Steps*c.Nodes*c.Nodes > maxTracedNames:
+		return fmt.Errorf("%d steps are too many for %d hosts to report on: use up to %d", c.Steps, c.Nodes, maxTracedNames/c.Nodes/c.Nodes)
 	case c.Profile != nil && c.Parameters != nil && c.Profile.Hash != c.Parameters.Hash:
 		return fmt.Errorf("the profile is for %s and the parameters are for %s", c.Profile.Hash, c.Parameters.Hash)
+	case c.ProofFormat.Validate() != nil:
+		return c.ProofFormat.Validate()
+	case c.ProofFormat != 0 && c.Parameters != nil && c.ProofFormat.Number() != c.Parameters.ProofFormat.Number():
+		return fmt.Errorf("the parameters are for proof format %d, and not %d", c.Parameters.ProofFormat.Number(), c.ProofFormat.Number())
 	case c.Bandwidth != 0 && !(c.Bandwidth >= minBandwidth && c.Bandwidth <= maxBandwidth):
 		return fmt.Errorf("a bandwidth of %s is out of range: use 100kbit to 100Gbit", units.Bandwidth(c.Bandwidth))
 	case c.Delay < 0 || c.Delay > maxDelay:
@@ -97,7 +115,7 @@ func (c Config) sharers() int {
 	return c.Nodes
 }
 
-func (c Config) shaped() bool { return c.Bandwidth > 0 || c.Delay > 0 }
+func (c Config) shaped() bool { return c.Hosts == nil && (c.Bandwidth > 0 || c.Delay > 0) }
 
 // shape is never open if links are shaped: nodes that found their own peers would go round the shaping.
 func (c Config) shape() results.Shape {

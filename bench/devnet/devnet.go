@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/sievebench/sievebench/internal/scratch"
 	"github.com/sievebench/sievebench/internal/shaper"
 	"github.com/sievebench/sievebench/node"
 	"github.com/sievebench/sievebench/results"
@@ -52,22 +53,44 @@ func Run(ctx context.Context, c Config) (Summary, error) {
 	if err != nil {
 		return Summary{}, err
 	}
-	// The nodes must have found each other by the first send time.
-	return runAfter(ctx, c, d, 500*time.Millisecond+time.Duration(c.sharers())*40*time.Millisecond+connectingDelays*c.Delay)
+	return runAfter(ctx, c, d, c.lead())
+}
+
+// Check says why Run would refuse, or else about how long it would take. With a Profile it measures nothing.
+func Check(ctx context.Context, c Config) (time.Duration, error) {
+	if err := c.validate(); err != nil {
+		return 0, err
+	}
+	l, err := design(ctx, c)
+	return c.lead() + time.Duration(c.Steps)*l.genesis.Step, err
+}
+
+// lead is the time to start the nodes. They must have found each other by the first send time.
+func (c Config) lead() time.Duration {
+	lead := 500*time.Millisecond + time.Duration(c.sharers())*40*time.Millisecond + connectingDelays*c.Delay
+	if c.Hosts != nil {
+		lead += c.Hosts.Lead
+	}
+	return lead
 }
 
 // runAfter puts step 0 a lead ahead. If the nodes take longer to start, it begins again with twice the lead.
 func runAfter(ctx context.Context, c Config, l layout, lead time.Duration) (Summary, error) {
-	dir, err := os.MkdirTemp("", "sievebench-devnet-")
-	if err != nil {
-		return Summary{}, err
-	}
 	l.genesis.Start = time.Now().Add(lead).UTC().Truncate(time.Millisecond)
-	r := newRun(c, l)
-	switch err = errors.Join(r.execute(ctx, dir), os.RemoveAll(dir)); {
-	case errors.Is(err, errLateStart) && lead < longestLead:
+	run, longest := runHere, longestLead
+	if c.Hosts != nil {
+		run, longest = runOnHosts, 3*c.lead()
+	}
+	s, err := run(ctx, c, l)
+	if errors.Is(err, errLateStart) && lead < longest {
 		return runAfter(ctx, c, l, 2*lead)
-	case err != nil:
+	}
+	return s, err
+}
+
+func runHere(ctx context.Context, c Config, l layout) (Summary, error) {
+	r := newRun(c, l)
+	if err := r.executeInScratch(ctx); err != nil {
 		return Summary{}, err
 	}
 	return r.summary(), nil
@@ -77,7 +100,9 @@ func runAfter(ctx context.Context, c Config, l layout, lead time.Duration) (Summ
 type run struct {
 	Config
 	layout
-	nodes   []*node.Node // the correct ones first
+	// job is set in a process that runs one node of a network on many hosts.
+	job     *job
+	nodes   []*node.Node // the correct ones first, and nil if elsewhere
 	links   *shapedLinks // nil unless they are shaped
 	ledger  *ledger
 	hoarder *hoarder
@@ -88,14 +113,22 @@ type run struct {
 }
 
 func newRun(c Config, l layout) *run {
-	r := &run{Config: c, layout: l, ledger: newLedger(c, l.genesis), reports: make([][]node.Report, c.Steps)}
+	r := &run{Config: c, layout: l, nodes: make([]*node.Node, c.sharers()), ledger: newLedger(c, l.genesis), reports: make([][]node.Report, c.Steps)}
 	for step := range r.reports {
 		r.reports[step] = make([]node.Report, c.Nodes)
 	}
 	if c.Byzantine {
-		r.hoarder = newHoarder(l)
+		r.hoarder = newHoarder(l, c.Nodes)
 	}
 	return r
+}
+
+func (r *run) executeInScratch(ctx context.Context) error {
+	dir, err := scratch.Dir("sievebench-devnet-")
+	if err != nil {
+		return err
+	}
+	return errors.Join(r.execute(ctx, dir), os.RemoveAll(dir))
 }
 
 func (r *run) execute(ctx context.Context, dir string) error {
@@ -108,15 +141,18 @@ func (r *run) execute(ctx context.Context, dir string) error {
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	for i := range r.sharers() {
-		peers, err := r.peersOf(i)
+		if r.job != nil && r.job.Index != i {
+			continue
+		}
+		config, err := r.nodeConfig(i, dir)
 		if err != nil {
 			return err
 		}
-		n, err := node.Start(ctx, r.nodeConfig(i, dir, peers))
+		n, err := node.Start(ctx, config)
 		if err != nil {
 			return err
 		}
-		r.nodes = append(r.nodes, n)
+		r.nodes[i] = n
 		tasks.Go(func() {
 			if err := n.Wait(); !r.noteStop(i, err) {
 				stop(fmt.Errorf("node %d: %w", i+1, err))
@@ -126,7 +162,7 @@ func (r *run) execute(ctx context.Context, dir string) error {
 			return errLateStart
 		}
 	}
-	if r.Byzantine {
+	if r.Byzantine && r.nodes[r.Nodes] != nil {
 		tasks.Go(func() {
 			if err := r.hoarder.run(ctx, r.nodes[r.Nodes], uint64(r.Steps)); err != nil {
 				stop(fmt.Errorf("the Byzantine node: %w", err))
@@ -137,11 +173,11 @@ func (r *run) execute(ctx context.Context, dir string) error {
 	return context.Cause(ctx)
 }
 
-func (r *run) nodeConfig(i int, dir string, peers []string) node.Config {
-	c := node.Config{
+func (r *run) nodeConfig(i int, dir string) (c node.Config, err error) {
+	c = node.Config{
 		Genesis: r.genesis, DataDir: filepath.Join(dir, fmt.Sprint(i)),
-		Profile: r.profile, Weight: r.weight, Threads: r.threads,
-		Peers: peers, NoDiscovery: r.shape() != results.Open, Patience: patienceSteps * r.genesis.Step,
+		Profile: r.profile, Weight: r.shares[i].Limit, Threads: r.shares[i].Threads,
+		NoDiscovery: r.shape() != results.Open, Patience: patienceSteps * r.genesis.Step,
 		OnStep: func(report node.Report) {
 			r.mutex.Lock()
 			defer r.mutex.Unlock()
@@ -156,7 +192,12 @@ func (r *run) nodeConfig(i int, dir string, peers []string) node.Config {
 	if r.Log != nil {
 		c.Log = r.Log.With("node", i+1)
 	}
-	return c
+	if j := r.job; j != nil {
+		c.Listen, c.Announce, c.Peers, c.PeerKey = []string{j.Listen}, []string{j.Announce}, j.Peers, &j.peerKey
+		return c, nil
+	}
+	c.Peers, err = r.peersOf(i)
+	return c, err
 }
 
 // drive submits transactions and watches the chains, as a client would, until the last step has ended.

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/sievebench/sievebench/calibrate"
+	"github.com/sievebench/sievebench/dpow"
 	"github.com/sievebench/sievebench/internal/budget"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node"
@@ -35,17 +36,27 @@ func modestProfile() *results.Profile {
 }
 
 func TestPlannedNetworkAgreesAndFiltersTheHoard(t *testing.T) {
+	t.Parallel()
+	for _, format := range []dpow.Format{dpow.Format1, dpow.Format2} {
+		t.Run(fmt.Sprint("format ", format.Number()), func(t *testing.T) {
+			t.Parallel()
+			runPlannedNetwork(t, format)
+		})
+	}
+}
+
+func runPlannedNetwork(t *testing.T, format dpow.Format) {
 	profile := modestProfile()
 	plan := results.Parameters{Settings: profile.Settings}
-	plan.Nodes, plan.StepSeconds, plan.RoundTripSeconds = 5, 0.7, 1e-3
+	plan.Nodes, plan.StepSeconds, plan.RoundTripSeconds, plan.ProofFormat = 5, 0.7, 1e-3, format
 	outcome, _ := budget.Size(plan.Settings, []budget.Host{budget.HostOf(profile)})
 	plan.Budget = outcome.Budget
 	steps := 0
-	s, err := Run(t.Context(), Config{Nodes: 4, Steps: 12, Profile: profile, Parameters: &plan, Byzantine: true, Progress: func(Progress) { steps++ }})
+	s, err := Run(t.Context(), Config{Nodes: 4, Steps: 12, Profile: profile, Parameters: &plan, Byzantine: true, Weight: 5000, Progress: func(Progress) { steps++ }})
 	if err != nil {
 		t.Fatal(err)
 	}
-	if !s.Consistent || s.Height == 0 || s.Committed == 0 || steps != 12 || s.StepSeconds != 0.7 || s.Paths != plan.Paths {
+	if !s.Consistent || s.Height == 0 || s.Committed == 0 || steps != 12 || s.StepSeconds != 0.7 || s.Paths != plan.Paths || s.ProofFormat != format.Number() {
 		t.Errorf("%d steps were shown, and the summary is %+v", steps, s)
 	}
 	if h := s.Hoard; h.Filtered == 0 || h.Delivered > 0 {
@@ -57,8 +68,9 @@ func TestPlannedNetworkAgreesAndFiltersTheHoard(t *testing.T) {
 }
 
 func TestNodesThatStartTooSlowlyBeginAgain(t *testing.T) {
+	t.Parallel()
 	ctx, stop := context.WithCancel(t.Context())
-	c := Config{Nodes: 2, Steps: 8, Profile: modestProfile(), Progress: func(Progress) { stop() }}
+	c := Config{Nodes: 2, Steps: 8, Weight: 5000, Profile: modestProfile(), Progress: func(Progress) { stop() }}
 	l, err := design(ctx, c)
 	if err != nil {
 		t.Fatal(err)
@@ -71,16 +83,22 @@ func TestNodesThatStartTooSlowlyBeginAgain(t *testing.T) {
 }
 
 func TestPredictionIsTheCalibrationsModel(t *testing.T) {
-	c := Config{Nodes: 4, Profile: modestProfile()}
-	l, err := design(t.Context(), c)
-	if err != nil {
-		t.Fatal(err)
-	}
-	p, err := loopbackParameters(c, c.Profile.Settings, budget.Host{MedianRate: 110e3 / 4, SafeRate: 100e3 / 4, VerifyRate: 1e6, BackendFactor: 1})
-	// The devnet alone leaves time for its transactions.
-	loaded := l.window / (l.window - c.loadSeconds(l.genesis))
-	if err != nil || math.Abs(l.predicted.Speedup/loaded/p.Speedup.Total-1) > 1e-3 || math.Abs(l.predicted.VerificationOverhead/p.VerificationOverhead-1) > 1e-3 {
-		t.Errorf("predicted %+v, and the model has %+v, %v", l.predicted, p, err)
+	for _, format := range []dpow.Format{0, dpow.Format1} {
+		c := Config{Nodes: 4, Profile: modestProfile(), ProofFormat: format}
+		l, err := design(t.Context(), c)
+		if err != nil {
+			t.Fatal(err)
+		}
+		p, err := loopbackParameters(c, c.Profile.Settings, []budget.Host{{MedianRate: 110e3 / 4, SafeRate: 100e3 / 4, VerifyRate: 1e6, BackendFactor: 1}})
+		loaded := 1.0
+		if format == dpow.Format1 { // the devnet alone leaves time for its transactions
+			loaded = l.window / (l.window - c.loadSeconds(l.genesis))
+		} else if l.genesis.ProofFormat != dpow.Format2 || l.shares[0].Limit != 0 {
+			t.Errorf("by default the format is %d, with a cap of %d", l.genesis.ProofFormat.Number(), l.shares[0].Limit)
+		}
+		if err != nil || math.Abs(l.predicted.Speedup/loaded/p.Speedup.Total-1) > 1e-3 || math.Abs(l.predicted.VerificationOverhead/p.VerificationOverhead-1) > 1e-3 {
+			t.Errorf("predicted %+v, and the model has %+v, %v", l.predicted, p, err)
+		}
 	}
 }
 
@@ -121,7 +139,7 @@ func TestViolationsAreNoticed(t *testing.T) {
 		"a fork":     func(r *run) { r.ledger.see(1, block(2, 1), time.Now()) },
 		"a repeat":   func(r *run) { r.ledger.see(0, block(2, 2), time.Now()) },
 		"a conflict": func(r *run) { r.noteStop(0, core.ErrConflict) },
-		"an antique": func(r *run) { r.hoarder.sent[core.ID{1}], r.reports[1][0].Coffer = 0, []core.ID{{1}} },
+		"an antique": func(r *run) { r.hoarder.sent, r.reports[1][0].Coffer = []hoarded{{ID: core.ID{1}}}, []core.ID{{1}} },
 	} {
 		r := newRun(Config{Nodes: 3, Steps: 2, Byzantine: true}, layout{genesis: core.Genesis{Start: time.Now(), Step: time.Second}, weight: 1})
 		r.ledger.see(0, block(1, 1), time.Now())
@@ -135,7 +153,7 @@ func TestInterruptedRunLeavesNoFiles(t *testing.T) {
 	dir := t.TempDir()
 	t.Setenv("TMPDIR", dir)
 	ctx, stop := context.WithCancel(t.Context())
-	_, err := Run(ctx, Config{Nodes: 2, Steps: 100, Profile: modestProfile(), Progress: func(Progress) { stop() }})
+	_, err := Run(ctx, Config{Nodes: 2, Steps: 100, Weight: 5000, Profile: modestProfile(), Progress: func(Progress) { stop() }})
 	if left, _ := os.ReadDir(dir); !errors.Is(err, context.Canceled) || len(left) > 0 {
 		t.Errorf("got %v, and %v is left", err, left)
 	}
@@ -165,7 +183,6 @@ func TestLongRunsMissAndLoseNothing(t *testing.T) {
 func TestThroughputCountsTheBlocksUnderLoad(t *testing.T) {
 	// The load ends as step 5 begins, so the blocks of steps 2 and 4 stand for four steps.
 	l := newLedger(Config{Nodes: 1, Steps: 11, Load: 10, TxSize: 96}, core.Genesis{Start: time.Now(), Step: 2 * time.Second, BlockSize: 1041})
-	l.submitted = l.total
 	serial := uint64(0)
 	for i, count := range []int{0, 9, 7, 10} {
 		b := core.Commit{Tip: core.Tip{Height: uint64(i + 1)}, Step: uint64(2 * i)}

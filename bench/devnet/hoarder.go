@@ -1,12 +1,15 @@
 package devnet
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
+	"errors"
 	"runtime"
 	"sync"
 	"time"
 
+	"github.com/sievebench/sievebench/dpow"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node"
 	"github.com/sievebench/sievebench/node/core"
@@ -21,13 +24,21 @@ const hoardSteps = 4
 // not been sent yet, give them away.
 type hoarder struct {
 	layout
-	sent map[core.ID]uint64 // the step of each
+	index int // of its node
+	sent  []hoarded
 
 	mutex  sync.Mutex
 	coffer []core.ID // the latest that its node knows
 }
 
-func newHoarder(l layout) *hoarder { return &hoarder{layout: l, sent: map[core.ID]uint64{}} }
+type hoarded struct {
+	ID           core.ID
+	Step, Weight uint64
+}
+
+func newHoarder(l layout, index int) *hoarder {
+	return &hoarder{layout: l, index: index}
+}
 
 func (h *hoarder) observe(r node.Report) {
 	h.mutex.Lock()
@@ -48,7 +59,7 @@ func (h *hoarder) run(ctx context.Context, through *node.Node, steps uint64) err
 				if err := through.Relay(ctx, m); err != nil {
 					return err
 				}
-				h.sent[m.ID()] = step
+				h.sent = append(h.sent, hoarded{m.ID(), step, m.Weight})
 			}
 			hoard = nil
 		}
@@ -66,23 +77,34 @@ func (h *hoarder) run(ctx context.Context, through *node.Node, steps uint64) err
 // prove works only while correct nodes do, so that it takes no more than its share of the host.
 // It returns no proof if it is not done by then.
 func (h *hoarder) prove(ctx context.Context, stamp uint64, deadline time.Time) (core.Message, error) {
+	g, own := h.genesis, h.shares[h.index]
 	h.mutex.Lock()
 	header := core.Header{
-		Network: h.genesis.ID(), Step: stamp, Weight: h.weight, Coffer: h.coffer,
+		ProofFormat: g.ProofFormat, Network: g.ID(), Step: stamp, Weight: cmp.Or(own.Limit, g.MaxWeight), Coffer: h.coffer,
 		Proposal: &mmr.Block{Step: stamp, Txs: [][]byte{[]byte("rewritten history")}},
 	}
 	h.mutex.Unlock()
 	rand.Read(header.Nonce[:])
-	ctx, cancel := context.WithDeadline(ctx, deadline)
-	defer cancel()
-	options, yielded := h.proverOptions(), time.Now()
+	options, yielded := prover.Options{Backend: h.backend, Threads: own.Threads}, time.Now()
 	options.Progress = func(uint64) { // as a node's prover does
 		if time.Since(yielded) > time.Millisecond {
 			runtime.Gosched()
 			yielded = time.Now()
 		}
 	}
-	proof, err := prover.Prove(ctx, h.genesis.ProofParams(header), options)
+	if g.ProofFormat == dpow.Format2 {
+		key := core.NewMessageKey(header.Nonce)
+		header.Nonce = key.Nonce()
+		proof, err := prover.New(options).ProveUntil(ctx, g.ProofParams(header), prover.Goal{Deadline: deadline, MinWeight: g.MinWeight})
+		if ctx.Err() != nil || errors.Is(err, prover.ErrTooLight) {
+			return core.Message{}, nil
+		}
+		header.Weight = proof.Weight
+		return key.Sign(core.Message{Header: header, Proof: proof.Bytes}), err
+	}
+	ctx, cancel := context.WithDeadline(ctx, deadline)
+	defer cancel()
+	proof, err := prover.Prove(ctx, g.ProofParams(header), options)
 	if ctx.Err() != nil {
 		err = nil
 	}

@@ -23,8 +23,10 @@ type ledger struct {
 	// committed counts the client's transactions, and underLoad those in blocks that were proposed while it submitted.
 	committed, underLoad int
 
-	blockSteps []float64
-	faults     []string
+	// blockRates has the transactions a second of each block under load, since the step lastProposed of the one before.
+	blockSteps, blockRates []float64
+	lastProposed           uint64
+	faults                 []string
 }
 
 func newLedger(c Config, g core.Genesis) *ledger {
@@ -36,6 +38,9 @@ func (l *ledger) height() uint64 { return slices.Min(l.heights) }
 
 func (l *ledger) poll(nodes []*node.Node) {
 	for i, n := range nodes {
+		if n == nil { // it runs on another host
+			continue
+		}
 		blocks, _ := n.Blocks(l.heights[i]+1, math.MaxInt) // a node that fails says so in Wait
 		for _, b := range blocks {
 			l.see(i, b, time.Now())
@@ -74,7 +79,11 @@ func (l *ledger) extend(b core.Commit, now time.Time) {
 	}
 	if b.Step <= l.loadedSteps() {
 		l.underLoad += l.committed - committed
+		if b.Step > l.lastProposed {
+			l.blockRates = append(l.blockRates, float64(l.committed-committed)/(float64(b.Step-l.lastProposed)*l.genesis.Step.Seconds()))
+		}
 	}
+	l.lastProposed = b.Step
 }
 
 // loadedSteps is the last step that proposed a block under load. Each such block holds the transactions of two steps.
@@ -86,7 +95,7 @@ func (l *ledger) loadedSteps() uint64 {
 // throughput returns the transactions a second that committed under load, and the most that the blocks could hold.
 func (l *ledger) throughput() (perSecond, capacity float64) {
 	step, empty := l.genesis.Step.Seconds(), mmr.Block{}.Size()
-	perBlock := (l.genesis.BlockSize - empty) / (mmr.Block{Txs: [][]byte{l.tx}}.Size() - empty)
+	perBlock := (l.genesis.BlockSize - empty) / (mmr.Block{Txs: [][]byte{make([]byte, l.txSize)}}.Size() - empty)
 	return float64(l.underLoad) / (float64(max(1, l.loadedSteps())) * step), float64(perBlock) / (2 * step)
 }
 

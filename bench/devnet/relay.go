@@ -39,10 +39,16 @@ func (r *run) measureRelay(s *Summary) {
 	}
 }
 
-// modelledReserve is the part of the model's reserve that a run with no attack and one clock can use.
+// modelledReserve is the part of the model's reserve that a run with no attack can use.
 func (r *run) modelledReserve(messageBytes int) float64 {
+	s := r.loadedSettings()
+	return s.DelaySeconds + s.SkewSeconds + budget.Relay(s, float64(messageBytes), r.verifySeconds).Total() + float64(s.Nodes)*r.verifySeconds
+}
+
+// loadedSettings has blocks as large as the load makes them.
+func (r *run) loadedSettings() results.Settings {
 	step := r.genesis.Step.Seconds()
 	s := r.withLinks(results.Settings{StepSeconds: step})
 	s.BlockBytes = min(r.genesis.BlockSize, int(2*step*r.load(r.genesis.Step))*r.txSize())
-	return s.DelaySeconds + budget.Relay(s, float64(messageBytes), r.verifySeconds).Total() + float64(s.Nodes)*r.verifySeconds
+	return s
 }

@@ -33,8 +33,9 @@ func TestTheReserveUsedIsThatOfTheLastArrival(t *testing.T) {
 }
 
 func TestMessagesCrossShapedLinksAndNoOthers(t *testing.T) {
+	t.Parallel()
 	const delay = 20 * time.Millisecond
-	s, err := Run(t.Context(), Config{Nodes: 3, Steps: 8, Step: 600 * time.Millisecond, Profile: modestProfile(), Shape: results.Line, Delay: delay, BlockSize: 4096})
+	s, err := Run(t.Context(), Config{Nodes: 3, Steps: 8, Step: 600 * time.Millisecond, Profile: modestProfile(), Shape: results.Line, Delay: delay, BlockSize: 4096, Weight: 5000})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -58,7 +59,7 @@ func TestTheModelIsAtMostAQuarterAboveRealRuns(t *testing.T) {
 		{Shape: results.TwoSites, Nodes: 12, Bandwidth: 50e6, Delay: 20 * time.Millisecond, Step: 2500 * time.Millisecond},
 	} {
 		t.Run(fmt.Sprintf("%v of %d", c.Shape, c.Nodes), func(t *testing.T) {
-			c.Steps, c.Profile, c.BlockSize, c.TxSize = 8, profile, 1024, 16
+			c.Steps, c.Profile, c.BlockSize, c.TxSize, c.Weight = 8, profile, 1024, 16, 100_000
 			s, err := Run(t.Context(), c)
 			if err != nil || len(s.Samples.Reserve) == 0 {
 				t.Fatalf("%+v, %v", s, err)

@@ -21,7 +21,8 @@ type Summary struct {
 	StepSeconds float64      `json:"step_seconds"`
 	Hash        hashers.Hash `json:"hash"`
 	Paths       int          `json:"paths"`
-	// Weight is what each node aimed for, and MeanWeight what their messages had.
+	ProofFormat int          `json:"proof_format"`
+	// Weight is what the mean node was expected to reach, and MeanWeight what their messages had.
 	Weight     uint64  `json:"weight"`
 	MeanWeight float64 `json:"mean_weight"`
 
@@ -69,8 +70,12 @@ type Summary struct {
 	LateMessages int `json:"late_messages"`
 
 	// Hoard is nil unless there was a Byzantine node.
-	Hoard    *Hoard   `json:"hoard,omitempty"`
-	Warnings []string `json:"warnings"`
+	Hoard *Hoard `json:"hoard,omitempty"`
+	// LostHosts names those of [Hosts] that gave no result. The other figures are of the rest.
+	LostHosts []string `json:"lost_hosts,omitempty"`
+	Warnings  []string `json:"warnings"`
+	// WarningDetails has each of Warnings with its code.
+	WarningDetails []results.Warning `json:"warning_details,omitempty"`
 }
 
 // Samples are raw measurements, in order. Any list is empty if the network did too little to fill it.
@@ -98,6 +103,10 @@ type Samples struct {
 	// model's time for the step's largest message.
 	Reserve        []float64 `json:"reserve_seconds"`
 	ReserveOfModel []float64 `json:"reserve_of_model"`
+	// TxPerSecond has, for each block that was proposed under load, its transactions over the time since the one before.
+	TxPerSecond []float64 `json:"tx_per_second"`
+	// GossipBytes has what the mean node received in a step, for each pair of steps.
+	GossipBytes []float64 `json:"gossip_bytes_per_node_step"`
 }
 
 // Prediction is what the calibration's model gives for this number of nodes, each with its share of the host.
@@ -106,6 +115,8 @@ type Prediction struct {
 	Speedup              float64 `json:"speedup"`
 	// Reserve is the model's time for the run's largest message, with no flood and no skew.
 	Reserve float64 `json:"reserve_seconds"`
+	// GossipBytes is what a node receives in a step, under this load.
+	GossipBytes float64 `json:"gossip_bytes_per_node_step"`
 }
 
 // Hoard says what became of the Byzantine node's hoarded messages, all of which had valid proofs.
@@ -132,14 +143,18 @@ func (r *run) noteStop(i int, err error) bool {
 func (r *run) summary() Summary {
 	l, step := r.ledger, r.genesis.Step.Seconds()
 	s := Summary{
-		Nodes: r.Nodes, Steps: r.Steps, StepSeconds: step, Hash: r.genesis.Hash, Paths: r.genesis.Paths, Weight: r.weight,
+		Nodes: r.Nodes, Steps: r.Steps, StepSeconds: step, Hash: r.genesis.Hash, Paths: r.genesis.Paths, ProofFormat: r.genesis.ProofFormat.Number(), Weight: r.weight,
 		Consistent: len(l.faults) == 0, Height: l.height(), Submitted: l.submitted, Committed: l.committed, Refused: l.refused,
-		Load: l.perSecond, TxBytes: len(l.tx), BlockBytes: r.genesis.BlockSize, Shape: r.shape(), Bandwidth: r.Bandwidth, DelaySeconds: r.Delay.Seconds(),
+		Load: l.perSecond, TxBytes: l.txSize, BlockBytes: r.genesis.BlockSize, Shape: r.shape(), Bandwidth: r.Bandwidth, DelaySeconds: r.Delay.Seconds(),
 		Samples: Samples{
 			BlockSteps: append([]float64{}, l.blockSteps...), TxSeconds: append([]float64{}, l.txSeconds...), TxSteps: []float64{},
 			VerificationOverhead: []float64{}, Speedup: []float64{}, Reserve: []float64{}, ReserveOfModel: []float64{},
+			TxPerSecond: append([]float64{}, l.blockRates...), GossipBytes: []float64{},
 		},
-		Predicted: r.predicted, Warnings: append([]string{}, l.faults...),
+		Predicted: r.predicted, Warnings: []string{},
+	}
+	for _, fault := range l.faults {
+		s.warn("fault", fault)
 	}
 	s.TxPerSecond, s.TxCapacity = l.throughput()
 	for _, seconds := range l.txSeconds {
@@ -147,7 +162,7 @@ func (r *run) summary() Summary {
 	}
 	for _, err := range r.stops {
 		s.Consistent = s.Consistent && !errors.Is(err, core.ErrConflict)
-		s.Warnings = append(s.Warnings, err.Error())
+		s.warn("node-stopped", err.Error())
 	}
 	r.countMessages(&s)
 	r.measureSteps(&s)
@@ -159,7 +174,7 @@ func (r *run) summary() Summary {
 	}
 	s.advise()
 	if l.submitted < l.total {
-		s.Warnings = append(s.Warnings, fmt.Sprintf("The host was too slow to offer the whole load: it submitted %s of %s transactions.", units.Count(l.submitted), units.Count(l.total)))
+		s.warn("load-not-offered", fmt.Sprintf("The host was too slow to offer the whole load: it submitted %s of %s transactions.", units.Count(l.submitted), units.Count(l.total)))
 	}
 	return s
 }
@@ -196,7 +211,7 @@ func deliveries(reports []node.Report, id core.ID) (count int) {
 func (r *run) measureSteps(s *Summary) {
 	g := r.genesis
 	for step, reports := range r.reports {
-		var built, sent float64
+		var built, sent, ownRates float64
 		var first, last time.Time
 		var verifying time.Duration
 		for _, report := range reports {
@@ -205,6 +220,7 @@ func (r *run) measureSteps(s *Summary) {
 				continue
 			}
 			built += budget.Calls(report.Leaves, g.Paths)
+			ownRates += budget.Calls(report.Leaves, g.Paths) / max(report.Proving, time.Microsecond).Seconds()
 			if report.Weight > 0 {
 				sent += budget.Calls(report.Weight, g.Paths)
 			}
@@ -220,6 +236,9 @@ func (r *run) measureSteps(s *Summary) {
 		}
 		if sent > 0 && last.After(first) {
 			rate := built / last.Sub(first).Seconds()
+			if r.Hosts != nil { // they share neither cores nor a clock
+				rate = ownRates
+			}
 			s.Samples.Speedup = append(s.Samples.Speedup, r.unmeasured*rate*(2*g.Step.Seconds()-r.window)/sent)
 		}
 	}
@@ -241,39 +260,55 @@ func (r *run) measureBytes(s *Summary) {
 		}
 	}
 	s.GossipBytes, s.DiskBytes = s.GossipBytes/max(steps, 1), s.DiskBytes/max(steps, 1)
+	for step := 1; step+2 < r.Steps; step += 2 {
+		var received, nodes float64
+		for i, from := range r.reports[step] {
+			if to := r.reports[step+2][i]; from.ReceivedBytes > 0 && to.ReceivedBytes > 0 {
+				received, nodes = received+float64(to.ReceivedBytes-from.ReceivedBytes), nodes+1
+			}
+		}
+		if nodes > 0 {
+			s.Samples.GossipBytes = append(s.Samples.GossipBytes, received/nodes/2)
+		}
+	}
+	s.Predicted.GossipBytes = budget.StepTraffic(r.loadedSettings(), s.MessageBytes)
 }
 
 func (r *run) hoard() *Hoard {
 	h := &Hoard{Sent: len(r.hoarder.sent)}
-	perStep := map[uint64]int{}
-	for id, step := range r.hoarder.sent {
-		reports := r.reports[step+1]
-		if deliveries(reports, id) > 0 {
+	perStep := map[uint64]uint64{}
+	for _, m := range r.hoarder.sent {
+		reports := r.reports[m.Step+1]
+		if deliveries(reports, m.ID) > 0 {
 			h.Delivered++
 		}
-		if slices.ContainsFunc(reports, func(report node.Report) bool { return !slices.Contains(report.FilteredIDs, id) }) {
+		if slices.ContainsFunc(reports, func(report node.Report) bool { return !slices.Contains(report.FilteredIDs, m.ID) }) {
 			continue
 		}
 		h.Filtered++
-		perStep[step]++
-		h.PeakShare = max(h.PeakShare, float64(perStep[step])*float64(r.weight)/float64(reports[0].Delivered.Weight+reports[0].Filtered.Weight))
+		perStep[m.Step] += m.Weight
+		h.PeakShare = max(h.PeakShare, float64(perStep[m.Step])/float64(reports[0].Delivered.Weight+reports[0].Filtered.Weight))
 	}
 	return h
 }
 
+func (s *Summary) warn(code results.WarningCode, text string) {
+	s.Warnings, s.WarningDetails = append(s.Warnings, text), append(s.WarningDetails, results.Warning{Code: code, Text: text})
+}
+
 func (s *Summary) advise() {
 	if s.MissedSteps+s.LostMessages > 0 {
-		s.Warnings = append(s.Warnings, "Some messages were not sent or did not arrive in time. Stop other load, or use fewer nodes or a longer step.")
+		s.warn(results.WarnMissedSteps, "Some messages were not sent or did not arrive in time. Stop other load, or use fewer nodes or a longer step.")
 	}
 	if s.DoubtfulSteps > 0 {
-		s.Warnings = append(s.Warnings, "Nodes were in doubt and held their commits for some steps. That shows in the latency, and not in the throughput.")
+		s.warn("held-commits", "Nodes were in doubt and held their commits for some steps. That shows in the latency, and not in the throughput.")
 	}
 	if s.Bandwidth+s.DelaySeconds > 0 && len(s.Samples.Reserve) > 0 && slices.Max(s.Samples.ReserveOfModel) > 1 {
-		s.Warnings = append(s.Warnings, fmt.Sprintf("A step's messages took %s the model's time. The nodes may have waited for this host's cores: stop other load, or use slower links.",
+		s.warn("over-model", fmt.Sprintf("A step's messages took %s the model's time. The nodes may have waited for this host's cores: stop other load, or use slower links.",
 			units.Factor(slices.Max(s.Samples.ReserveOfModel))))
 	}
 	if share := s.MeanWeight / float64(s.Weight); share < 0.9 {
-		s.Warnings = append(s.Warnings, fmt.Sprintf(
+		s.warn("light-messages", fmt.Sprintf(
 			"The nodes sent %s of the weight that they were calibrated for, so the host was slower or busier than when it was measured.", units.Percent(share)))
 	}
 }

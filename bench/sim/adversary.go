@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sievebench/sievebench/dpow"
 	"github.com/sievebench/sievebench/hashers"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node/core"
@@ -13,10 +14,25 @@ import (
 
 // An adversary controls all Byzantine work. In each step it works without seeing the
 // correct messages of that step, and then, having seen them, sends what it likes to whom
-// it likes. It is also a peer of every node: see [server].
+// it likes. It is also a peer of every node: see [rogue] and [server].
 type adversary interface {
 	work(*arena)
 	release(*arena)
+}
+
+// A watcher is an adversary that hears whenever a correct node takes a correct message, its maker first.
+type watcher interface {
+	spreading(a *arena, holder *node, m *message)
+}
+
+// A crowd is an adversary that has other links than one to each node.
+type crowd interface{ presence() presence }
+
+func presenceOf(a adversary) presence {
+	if c, is := a.(crowd); is {
+		return c.presence()
+	}
+	return presence{names: 1}
 }
 
 type adversaryKind struct {
@@ -38,7 +54,7 @@ var adversaries = []adversaryKind{
 	{"boundary", 1, func() adversary { return new(boundary) }},
 }
 
-// Adversaries lists the names that [Config] takes.
+// Adversaries lists the scripted adversaries. [Config] takes their names, and [Search].
 func Adversaries() []string {
 	var names []string
 	for _, a := range adversaries {
@@ -48,23 +64,25 @@ func Adversaries() []string {
 }
 
 func findAdversary(name string) adversaryKind {
+	if name == Search {
+		return adversaryKind{name: name, messages: searchMessages}
+	}
 	return adversaries[slices.Index(Adversaries(), name)]
 }
 
 type none struct{}
 
-func (none) work(*arena)    {}
-func (none) release(*arena) {}
+func (none) work(*arena)        {}
+func (none) release(*arena)     {}
+func (none) presence() presence { return presence{} }
 
 // The arena is what an adversary can see and do.
 type arena struct {
 	*oracle
 	world   *world
-	ledger  *ledger
 	network core.ID
 	random  *rand.Rand
 
-	step      uint64
 	committed mmr.BlockID
 	votes     []mmr.Ballot // the weights and votes of this step's correct messages
 	audience  []*node      // at release: the nodes of the next step
@@ -72,8 +90,11 @@ type arena struct {
 
 // header votes for a chain. In an even step it proposes a block on that chain, with a new
 // transaction and with the chain's last ones again.
-func (a *arena) header(stamp, weight uint64, coffer []core.ID, chain mmr.BlockID) core.Header {
-	h := core.Header{Network: a.network, Step: stamp, Weight: weight, Nonce: randomBytes(a.random), Coffer: coffer, Vote: chain}
+func (a *arena) header(stamp, units uint64, coffer []core.ID, chain mmr.BlockID) core.Header {
+	h := core.Header{Network: a.network, Step: stamp, Weight: units * a.genesis.MinWeight, Nonce: randomBytes(a.random), Coffer: coffer, Vote: chain}
+	if a.genesis.ProofFormat == dpow.Format2 {
+		h.ProofFormat = dpow.Format2
+	}
 	if stamp%2 == 0 {
 		h.Proposal = &mmr.Block{Parent: chain, Step: stamp, Txs: [][]byte{fmt.Appendf(nil, "%x", h.Nonce[:8])}}
 		if parent := a.ledger.carriers[chain]; len(parent) > 0 && len(parent[0].block.Txs) > 0 {
@@ -85,12 +106,12 @@ func (a *arena) header(stamp, weight uint64, coffer []core.ID, chain mmr.BlockID
 
 // plausible names every message of the step before that exists yet: the best chance of
 // passing Sieve.
-func (a *arena) plausible(stamp, weight uint64, chain mmr.BlockID) core.Header {
+func (a *arena) plausible(stamp, units uint64, chain mmr.BlockID) core.Header {
 	coffer := slices.Grow([]core.ID(nil), len(a.ledger.stamped[stamp-1]))
 	for _, m := range a.ledger.stamped[stamp-1] {
 		coffer = append(coffer, m.ID)
 	}
-	return a.header(stamp, weight, coffer, chain)
+	return a.header(stamp, units, slices.Compact(coffer), chain)
 }
 
 // chain is the longest chain that m backs.
@@ -117,17 +138,26 @@ func (a *arena) longestVote() (longest mmr.BlockID) {
 func (a *arena) send(m *message, to recipients) { a.sendCopy(m, m.Ticket, to) }
 
 func (a *arena) sendCopy(m *message, ticket hashers.Node, to recipients) {
-	a.sendAt(m, ticket, to, a.cutOff()-time.Millisecond)
+	a.sendAt(m, ticket, to, a.cutOff()-time.Millisecond-a.world.transferTime(m.size))
 }
 
-// cutOff is when the next step begins.
-func (a *arena) cutOff() time.Duration { return time.Duration(a.step+1) * stepLength }
+// cutOff is when the next step begins, by any node's own clock.
+func (a *arena) cutOff() time.Duration { return a.world.startOf(a.step + 1) }
 
-// sendAt hands a copy to some nodes at one moment. The relay takes it to the others a little later,
-// unless it is too old or too new for the relay. From then on the adversary serves it to any node that asks.
+// sendAt hands a copy to some nodes at one moment of their clocks, and calls it fresh. They relay it, unless it is
+// too old or too new for that. From then on the adversary serves it to any node that asks.
 func (a *arena) sendAt(m *message, ticket hashers.Node, to recipients, at time.Duration) {
 	a.ledger.publish(m)
-	a.world.at(at, func() { a.world.inject(m, ticket, to) })
+	chosen := false
+	for _, n := range a.world.nodes {
+		if to(n.index) && n.running() && !n.leaving {
+			chosen = true
+			a.world.at(at-n.offset, func() { a.world.hand(n, m, ticket, true, 0) })
+		}
+	}
+	if !chosen && len(a.audience) > 0 {
+		a.sendAt(m, ticket, only(a.audience), at+a.genesis.SendAt/8)
+	}
 }
 
 // someNodes picks each node with a chance of one half.

@@ -5,14 +5,14 @@ import (
 	"slices"
 	"time"
 
-	"github.com/sievebench/sievebench/internal/machine"
+	"github.com/sievebench/sievebench/internal/protocol/machine"
 )
 
 const (
 	// The first spell starts this many steps in, or up to twice that. After a recovery the calm lasts up to as long.
 	firstSpell = 8
-	// A fault reaches each node, and leaves it, at a moment of its own within this time.
-	raggedness = stepLength * 3 / 2
+	// wrongClock is how far a clock that is at fault is off.
+	wrongClock = time.Hour
 	// A spell ends this many steps before the run does, and nodes must have recovered by then or within longestRecovery.
 	closingSteps    = 24
 	longestRecovery = 100
@@ -21,7 +21,7 @@ const (
 )
 
 // Faults lists the names that [Config] takes.
-func Faults() []string { return []string{"pause", "outage", "partition"} }
+func Faults() []string { return []string{"pause", "outage", "partition", "clock"} }
 
 // A spell is one to three faults, which may overlap.
 type spell struct {
@@ -44,15 +44,15 @@ func (w *world) planFaults() {
 		return
 	}
 	// The raggedness of its end counts towards its length.
-	length := time.Duration(2+w.faults.Uint64N(min(room, patience)-4)) * stepLength
-	start := w.now + stepLength
+	length := time.Duration(2+w.faults.Uint64N(min(room, patience)-4)) * w.genesis.Step
+	start := w.now + w.genesis.Step
 	*s = spell{ongoing: true, count: s.count + 1}
 	partitioned := false
 	for i := range 1 + w.faults.IntN(3) {
 		from, to := start, start+length
 		if i > 0 {
-			from = between(w.faults, start, to-stepLength)
-			to = between(w.faults, from+stepLength, to)
+			from = between(w.faults, start, to-w.genesis.Step)
+			to = between(w.faults, from+w.genesis.Step, to)
 		}
 		switch kind := w.config.Faults[w.faults.IntN(len(w.config.Faults))]; {
 		case kind == "partition" && !partitioned:
@@ -62,15 +62,19 @@ func (w *world) planFaults() {
 			w.strike(from, to, "falls asleep", "wakes", func(n *node, by int) { n.pauses += by })
 		case kind == "outage":
 			w.strike(from, to, "is killed", "is started", func(n *node, by int) { n.outages += by })
+		case kind == "clock" && i == 0:
+			w.mislead(from, to, wrongClock*time.Duration(1-2*w.faults.IntN(2)))
 		}
 	}
 }
 
-// span draws when a fault reaches one node and when it leaves it, and has the spell last until then.
+// span draws when a fault reaches one node and when it leaves it, each within a step and a half, and has the
+// spell last until then.
 func (w *world) span(from, to time.Duration) (first, last time.Duration) {
+	raggedness := w.genesis.Step * 3 / 2
 	first = between(w.faults, from, from+raggedness)
 	last = max(between(w.faults, to, to+raggedness), first+time.Millisecond)
-	w.spell.end = max(w.spell.end, uint64(last/stepLength))
+	w.spell.end = max(w.spell.end, uint64(last/w.genesis.Step))
 	return first, last
 }
 
@@ -95,11 +99,27 @@ func (n *node) suffer(what string) {
 		n.kill()
 	case n.pauses > 0:
 		n.sleep()
-	case n.machine == nil:
+	case n.protocol == nil:
 		n.start()
 	default:
 		n.wake()
 	}
+}
+
+// mislead sets the clocks of about half of the nodes off.
+func (w *world) mislead(from, to, by time.Duration) {
+	for _, n := range w.nodes {
+		if first, last := w.span(from, to); w.faults.IntN(2) == 0 {
+			w.at(first, func() { n.moveClock(by) })
+			w.at(last, func() { n.moveClock(-by) })
+		}
+	}
+}
+
+func (n *node) moveClock(by time.Duration) {
+	n.tell(fmt.Sprintf("%s has its clock moved by %v", n.label(), by))
+	n.offset += by
+	n.tick()
 }
 
 func (w *world) partition(from, to time.Duration) {

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -14,22 +15,38 @@ import (
 
 func finishedWorld(t *testing.T, c Config, a adversary) (*world, error) {
 	t.Helper()
-	w, err := newWorld(c)
+	w, err := newWorld(t.Context(), c, settingOf(c))
 	if err != nil {
 		t.Fatal(err)
 	}
-	_, err = w.run(t.Context(), a)
+	_, err = w.run(a)
 	return w, err
 }
 
 // This audits the finished messages by the paper's definition, without the oracle's books.
 func TestEveryAdversaryKeepsToTheModel(t *testing.T) {
 	const steps = 40
-	for _, kind := range adversaries {
-		w, err := finishedWorld(t, Config{Share: 0.33, Nodes: 5, Steps: steps, Churn: 0.3}, kind.start())
+	worlds := map[string]*world{}
+	for _, name := range Adversaries() {
+		w, err := finishedWorld(t, Config{Share: 0.33, Nodes: 5, Steps: steps, Churn: 0.3}, findAdversary(name).start())
 		if err != nil {
 			t.Fatal(err)
 		}
+		worlds[name] = w
+	}
+	d := drawer{stream(1, 0), Config{Share: 0.33, Nodes: 5, Steps: steps}}
+	for i := range 20 {
+		s := d.scenario()
+		w, err := newWorld(t.Context(), s.config(), s.setting())
+		if err == nil {
+			_, err = w.run(newPlayer(s))
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+		worlds[fmt.Sprint("scenario ", i)] = w
+	}
+	for name, w := range worlds {
 		var byzantine, correct [steps][steps]uint64 // by the steps begun and finished in
 		for _, m := range w.ledger.byID {
 			if m.correct {
@@ -39,7 +56,7 @@ func TestEveryAdversaryKeepsToTheModel(t *testing.T) {
 			}
 			for _, id := range m.Coffer {
 				if named := w.ledger.byID[id]; named != nil && (named.begun > m.begun || named.correct && named.begun == m.begun) {
-					t.Errorf("%s: %s names %s, which it could not know", kind.name, m.name(), named.name())
+					t.Errorf("%s: %s names %s, which it could not know", name, m.name(), named.name())
 				}
 			}
 		}
@@ -50,7 +67,7 @@ func TestEveryAdversaryKeepsToTheModel(t *testing.T) {
 					b, c = b+byzantine[begun][to], c+correct[begun][to]
 				}
 				if 100*b >= 33*(b+c) {
-					t.Fatalf("%s has %d of %d in steps %d to %d", kind.name, b, b+c, from, to)
+					t.Fatalf("%s has %d of %d in steps %d to %d", name, b, b+c, from, to)
 				}
 			}
 		}
@@ -68,6 +85,8 @@ func TestTheOracleRefusesACheat(t *testing.T) {
 		"too much weight":         {func(a *arena) { a.prove(a.plausible(a.step, a.left+1, a.committed)) }, idle},
 		"a free ticket":           {func(a *arena) { new(silent).work(a); a.grind(1) }, idle},
 		"work after seeing":       {idle, func(a *arena) { a.grind(1) }},
+		"more than it has saved":  {func(a *arena) { a.proveSince(0, a.header(a.step, a.saved(0)+1, nil, a.committed)) }, idle},
+		"a name from the future":  {func(a *arena) { a.proveSince(0, a.plausible(a.step, 1, a.committed)) }, idle},
 		"a header with no weight": {func(a *arena) { a.begin(a.plausible(a.step, 0, a.committed)) }, idle},
 	} {
 		if _, err := finishedWorld(t, Config{Share: 0.33, Nodes: 2, Steps: 2}, cheat); err == nil || !strings.Contains(err.Error(), "broke the model") {

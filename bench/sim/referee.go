@@ -1,11 +1,13 @@
 package sim
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
 
-	"github.com/sievebench/sievebench/internal/machine"
+	"github.com/sievebench/sievebench/internal/protocol/machine"
+	"github.com/sievebench/sievebench/internal/protocol/wire"
 	"github.com/sievebench/sievebench/mmr"
 )
 
@@ -18,6 +20,10 @@ type referee struct {
 	result  Result
 	chain   []mmr.BlockID // the first block that any node committed at each height
 	waiting uint64        // the first proposal step whose latency is not yet known
+	// stopsEarly ends a run with the step of its first violation.
+	stopsEarly bool
+	// signs, unless nil, collects what the run has reached, for a search.
+	signs map[sign]bool
 }
 
 func newReferee(seed uint64) *referee {
@@ -37,25 +43,38 @@ func (r *referee) report(step uint64, n *node, p Property, detail string) {
 	}
 }
 
-func (w *world) checkDelivery(n *node, r *machine.Report) {
+func (w *world) checkReport(n *node, r *machine.Report) {
 	w.referee.result.Filtered += r.Filtered.Messages
 	if r.Bootstrapped {
 		w.referee.result.Bootstraps++
 	}
-	if len(r.Coffer) == 0 || w.spell.ongoing {
-		return
+	w.reach(sign{kind: string(r.State), name: string(r.Cause)})
+	w.checkHold(n, r)
+	if len(r.Coffer) > 0 && !w.spell.ongoing {
+		w.checkDelivery(n, r)
 	}
-	correct := 0
+}
+
+func (w *world) checkDelivery(n *node, r *machine.Report) {
+	correct, faultyWeight := 0, uint64(0)
+	var antique *message
 	for _, id := range r.Coffer {
-		m := w.ledger.byID[id]
-		if m.correct {
+		m, _ := w.ledger.find(wire.Key{Step: w.ledger.byID[id].Step, ID: id}, n.store.copyOf)
+		m = cmp.Or(m, w.ledger.byID[id])
+		switch {
+		case m.begun+1 != r.Step:
+			antique = cmp.Or(antique, m)
+		case m.correct:
 			correct++
+		default:
+			faultyWeight += m.Weight
 		}
-		if m.begun+1 != r.Step {
-			w.report(n, TTRB1, fmt.Sprintf("delivered %s, which was begun in step %d", m.name(), m.begun))
-			correct = 0
-			break
-		}
+	}
+	w.reachDelivery(r, faultyWeight)
+	if antique != nil {
+		w.report(n, TTRB1, fmt.Sprintf("delivered %s, which was begun in step %d", antique.name(), antique.begun))
+	} else if work := w.oracle.spent[r.Step-1] * w.genesis.MinWeight; faultyWeight > work {
+		w.report(n, TTRB1, fmt.Sprintf("delivered a faulty weight of %d, for the %d of work that was done in step %d", faultyWeight, work, r.Step-1))
 	}
 	if correct == w.ledger.correctIn(r.Step-1) {
 		return

@@ -1,99 +1,134 @@
 package sim
 
 import (
-	"slices"
 	"time"
 
-	"github.com/sievebench/sievebench/internal/machine"
+	"github.com/sievebench/sievebench/hashers"
+	"github.com/sievebench/sievebench/internal/protocol/machine"
+	"github.com/sievebench/sievebench/internal/protocol/wire"
 	"github.com/sievebench/sievebench/mmr"
 )
 
-const (
-	// A correct peer answers within slowestReply. A node gives up on a reply after timeout, as a real one does.
-	slowestReply = 40 * time.Millisecond
-	timeout      = 3 * time.Second
-)
+// keyBytes is the size of a key in a list.
+const keyBytes = 40
 
-// A server is an adversary that chooses its links and its replies. Any other but none has one link
-// to each node, and serves at once the messages that it has sent, and no others.
+// A server is an adversary that chooses its replies to requests. Any other serves at once the messages
+// that it has sent, and no others.
 type server interface {
-	rogues() []machine.Peer
-	answer(a *arena, n *node, r machine.Request)
+	answer(a *arena, n *node, r machine.Request, from *rogue)
 }
 
-func roguesOf(a adversary) []machine.Peer {
-	switch a := a.(type) {
-	case none:
-		return nil
-	case server:
-		return a.rogues()
-	}
-	return []machine.Peer{"b"}
+// A history is what a peer shows when it is asked.
+type history struct {
+	// copyOf returns the ticket of the copy that it offers of a message, if any.
+	copyOf func(*message) (ticket hashers.Node, offered bool)
+	blocks mmr.Blocks
+}
+
+func (w *world) showing(chosen func(*message) bool) history {
+	return history{func(m *message) (hashers.Node, bool) { return m.Ticket, chosen(m) }, w.ledger}
 }
 
 func byzantineAndSent(m *message) bool { return !m.correct && m.public }
 
 func (n *node) ask(r machine.Request) {
-	at := slices.IndexFunc(n.links, func(l *node) bool { return l.peer == r.Peer })
-	if s, is := n.adversary.(server); is && slices.Contains(n.rogues, r.Peer) {
-		s.answer(n.arena, n, r)
-		return
-	}
-	if slices.Contains(n.rogues, r.Peer) {
-		n.later(time.Millisecond, func() { n.serve(r, byzantineAndSent, n.ledger) })
-		return
-	}
-	if at < 0 {
-		n.end(r, time.Millisecond, machine.Failed)
-		return
-	}
-	other := n.links[at]
-	n.later(between(n.delays, time.Millisecond, slowestReply), func() {
-		if other.running() && other.side == n.side {
-			n.serve(r, other.store.holds, other.store)
+	e := n.endTo(r.Peer)
+	switch {
+	case e == nil:
+		n.endRequest(r, time.Millisecond, false)
+	case e.far.rogue != nil:
+		n.reach(sign{kind: "asked a rogue", level: int(r.Kind), name: string(n.last.State)})
+		if s, is := n.adversary.(server); is {
+			s.answer(n.arena, n, r, e.far.rogue)
 		} else {
-			n.end(r, timeout, machine.Failed)
+			n.later(time.Millisecond, func() { n.serve(r, n.showing(byzantineAndSent)) })
+		}
+	default:
+		n.later(2*e.delay+n.setting.serveTime, func() {
+			if other := e.far.node; other.running() && !e.severed() && !e.closed {
+				other.answer(n, r)
+			} else {
+				n.endRequest(r, wire.RequestTimeout, false)
+			}
+		})
+	}
+}
+
+func (n *node) answer(asker *node, r machine.Request) {
+	refused := r.Blocks == 1 && !n.protocol.BlockAsked(n.time(), asker.peer, r.Block)
+	n.act()
+	if refused {
+		asker.endRequest(r, 0, true)
+	} else {
+		asker.serve(r, history{n.store.copyOf, n.store})
+	}
+}
+
+// reply gives the node a part of the reply to a request after a while, unless it has cancelled that.
+func (n *node) reply(r machine.Request, after time.Duration, event func()) {
+	n.later(after, func() {
+		if !n.cancelled[r.ID] {
+			event()
+			n.act()
 		}
 	})
 }
 
-func (n *node) end(r machine.Request, after time.Duration, how machine.Ending) {
-	n.later(after, func() {
-		n.machine.Ended(n.time(), r.ID, how)
-		n.act()
-	})
+func (n *node) endRequest(r machine.Request, after time.Duration, served bool) {
+	n.reply(r, after, func() { n.protocol.Ended(n.time(), r.ID, served) })
 }
 
-func (n *node) list(r machine.Request, keys []machine.Key) {
-	n.machine.Listed(n.time(), r.ID, keys)
-	n.act()
+func (n *node) list(r machine.Request, after time.Duration, keys []wire.Key) {
+	n.reply(r, after, func() { n.protocol.Listed(n.time(), r.ID, keys) })
 }
 
-func (n *node) hand(r machine.Request, m *message) {
-	n.machine.Fetched(n.time(), r.ID, machine.Message{Record: m.Record, Block: m.block})
-}
-
-// serve gives the node the whole reply of a peer that offers some messages and blocks.
-func (n *node) serve(r machine.Request, offered func(*message) bool, blocks mmr.Blocks) {
+// serve gives the node the whole reply of a peer, in the time that its bytes take on an idle link.
+func (n *node) serve(r machine.Request, h history) {
 	switch r.Kind {
 	case machine.AskKeys:
-		n.list(r, n.ledger.keys(r.After, machine.PageKeys, offered))
-		return
+		keys := n.ledger.keys(r.After, wire.PageKeys, h.copyOf)
+		n.list(r, n.transferTime(keyBytes*len(keys)), keys)
 	case machine.AskMessages:
-		for _, key := range r.Keys {
-			if m := n.ledger.byID[key.ID]; m != nil && m.Step == key.Step && offered(m) {
-				n.hand(r, m)
-			}
-		}
+		n.serveMessages(r, h, 0)
 	case machine.AskBlocks:
-		for id, count := r.Block, 0; count < machine.MaxBlocks; count++ {
+		n.serveBlocks(r, h.blocks)
+	}
+}
+
+// serveMessages leaves a pause before each message, unless that is 0.
+func (n *node) serveMessages(r machine.Request, h history, pause time.Duration) {
+	var messages []wire.Message
+	var took time.Duration
+	for _, key := range r.Keys {
+		m, ticket := n.ledger.find(key, h.copyOf)
+		if m == nil {
+			continue
+		}
+		served := n.ledger.wireOf(m, ticket)
+		took += pause + n.transferTime(m.size)
+		if pause > 0 {
+			n.reply(r, took, func() { n.protocol.Fetched(n.time(), r.ID, served) })
+		} else {
+			messages = append(messages, served)
+		}
+	}
+	n.reply(r, took, func() {
+		for _, m := range messages {
+			n.protocol.Fetched(n.time(), r.ID, m)
+		}
+		n.protocol.Ended(n.time(), r.ID, true)
+	})
+}
+
+func (n *node) serveBlocks(r machine.Request, blocks mmr.Blocks) {
+	n.reply(r, n.transferTime(n.genesis.BlockSize), func() {
+		for id, count := r.Block, 0; count < r.Blocks; count++ {
 			b, held, _ := blocks.Block(id) // these stores never fail
-			if !held || !n.machine.FetchedBlock(n.time(), r.ID, id, b) {
+			if !held || !n.protocol.FetchedBlock(n.time(), r.ID, id, b) {
 				break
 			}
 			id = b.Parent
 		}
-	}
-	n.machine.Ended(n.time(), r.ID, machine.Served)
-	n.act()
+		n.protocol.Ended(n.time(), r.ID, true)
+	})
 }

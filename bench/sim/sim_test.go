@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/sievebench/sievebench/bench/sim"
+	"github.com/sievebench/sievebench/dpow"
 )
 
 func config(adversary string, seed uint64) sim.Config {
@@ -48,7 +49,7 @@ func TestNoViolationAndThePapersLatencyUnderEachAdversary(t *testing.T) {
 			bootstraps := 0
 			for seed := range uint64(10) {
 				c := config(name, seed)
-				c.Nodes, c.Churn = 1+int(seed), float64(seed%4)/8
+				c.Nodes, c.Churn, c.ProofFormat = 1+int(seed)%6, float64(seed%4)/8, dpow.Format(1+seed%2)
 				r := run(t, c)
 				if len(r.Listed) > 0 || r.Steps != c.Steps {
 					t.Fatalf("ran %d steps with violations %+v", r.Steps, r.Listed)
@@ -80,8 +81,8 @@ func TestSplitCostsMoreThanItsShareOfLeaders(t *testing.T) {
 		t.Skip("slow, and other tests sweep too")
 	}
 	c := config("split", 1)
-	c.Steps = 400
-	r, err := sim.Sweep(t.Context(), c, 10, nil) // each seed draws other weights, which the attack depends on
+	c.Steps, c.Churn = 100, 0
+	r, err := sim.Sweep(t.Context(), c, 20, nil) // each seed draws other weights, which the attack depends on
 	if m := mean(r.Latencies); err != nil || m < 4.8 || m > 7 {
 		t.Errorf("the mean latency is %v, with error %v", m, err)
 	}
@@ -148,6 +149,17 @@ func TestExtremeSettingsRun(t *testing.T) {
 	}
 }
 
+func TestNodesPruneAndBringCheckpointsOnRealLinks(t *testing.T) {
+	c := sim.Config{Adversary: "split", Share: 0.33, Nodes: 5, Steps: 40, Churn: 0.2, Retain: 8, Bandwidth: 100e6, ProofFormat: dpow.Format2}
+	if r := run(t, c); len(r.Listed) > 0 || r.Bootstraps == 0 || r.Height < 10 {
+		t.Errorf("%d bootstraps and %d blocks, with violations %+v", r.Bootstraps, r.Height, r.Listed)
+	}
+	c.Bandwidth = 2e6
+	if r := run(t, c); r.Violations[sim.TTRB2] == 0 {
+		t.Error("links that are too slow for the reserve lose no message")
+	}
+}
+
 type fullDisk struct{}
 
 func (fullDisk) Write([]byte) (int, error) { return 0, os.ErrClosed }
@@ -161,6 +173,10 @@ func TestErrors(t *testing.T) {
 		"patience is -1":         func(c *sim.Config) { c.Patience = -1 },
 		`faults is "x"`:          func(c *sim.Config) { c.Faults = []string{"x"} },
 		"writing the transcript": func(c *sim.Config) { c.Transcript = fullDisk{} },
+		"bandwidth is 5":         func(c *sim.Config) { c.Bandwidth = 5 },
+		"retain is -1":           func(c *sim.Config) { c.Retain = -1 },
+		"format":                 func(c *sim.Config) { c.ProofFormat = 3 },
+		"4 to 16 nodes":          func(c *sim.Config) { c.Adversary, c.Nodes = "search", 17 },
 		"nodes is 0":             func(c *sim.Config) { c.Nodes = 0 },
 		"must be 1 to 30":        func(c *sim.Config) { c.Nodes = 1000 },
 		"steps is 0":             func(c *sim.Config) { c.Steps = 0 },

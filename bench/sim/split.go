@@ -33,7 +33,7 @@ func (s *split) work(a *arena) {
 	if a.step%2 == 0 {
 		lever = a.longestVote()
 	}
-	s.mighty = a.left > a.work
+	s.mighty = a.left*a.genesis.MinWeight > a.correct[a.step]
 	for i, weight := range [2]uint64{a.left / 2, a.left - a.left/2} {
 		if s.mighty {
 			lever, contested = s.rivals[i], true

@@ -2,11 +2,10 @@ package sim
 
 import (
 	"encoding/binary"
-	"fmt"
-	"slices"
 	"time"
 
-	"github.com/sievebench/sievebench/internal/machine"
+	"github.com/sievebench/sievebench/internal/protocol/machine"
+	"github.com/sievebench/sievebench/internal/protocol/wire"
 	"github.com/sievebench/sievebench/mmr"
 )
 
@@ -30,9 +29,9 @@ func (s *silent) release(a *arena) {
 	}
 }
 
-func (*silent) rogues() []machine.Peer { return []machine.Peer{"b"} }
-
-func (*silent) answer(_ *arena, n *node, r machine.Request) { n.end(r, timeout, machine.Failed) }
+func (*silent) answer(_ *arena, n *node, r machine.Request, _ *rogue) {
+	n.endRequest(r, wire.RequestTimeout, false)
+}
 
 // stall dials every node under more names than a fetch has places, and hangs up and dials again. Its replies
 // are slow, empty or endless. Half its work is a trail of light messages for it to drip, and the rest goes
@@ -64,51 +63,43 @@ func (s *stall) work(a *arena) {
 
 func (s *stall) release(a *arena) {
 	for _, m := range s.late {
-		a.sendAt(m, m.Ticket, everyone, a.cutOff()+between(a.random, 0, sendAt))
+		a.sendAt(m, m.Ticket, everyone, a.cutOff()+between(a.random, 0, a.genesis.SendAt))
 	}
 	s.late = nil
 	if len(a.audience) == 0 {
 		return
 	}
-	if n := a.audience[a.random.IntN(len(a.audience))]; len(n.rogues) > 0 {
-		rogue := n.rogues[0]
-		n.admit(machine.Peer(fmt.Sprint("b", a.step+stallRogues)))
-		n.rogues = slices.DeleteFunc(n.rogues, func(p machine.Peer) bool { return p == rogue })
-		n.lose(rogue)
+	if n := a.audience[a.random.IntN(len(a.audience))]; len(n.rogues) > 1 {
+		a.world.unlink(n.rogues[0].end)
 	}
 }
 
-func (*stall) rogues() (names []machine.Peer) {
-	for i := range stallRogues {
-		names = append(names, machine.Peer(fmt.Sprint("b", i)))
-	}
-	return names
-}
+func (*stall) presence() presence { return presence{names: stallRogues} }
 
-func (*stall) answer(a *arena, n *node, r machine.Request) {
-	slowly := between(a.random, sendAt/2, timeout)
+func (*stall) answer(a *arena, n *node, r machine.Request, _ *rogue) {
+	slowly := between(a.random, a.genesis.SendAt/2, wire.RequestTimeout)
 	switch way := a.random.IntN(16); {
-	case r.Kind == machine.AskMessages: // one by one
-		for i, key := range r.Keys {
-			if m := a.ledger.byID[key.ID]; m != nil && byzantineAndSent(m) {
-				n.later(time.Duration(i+1)*slowly, func() { n.hand(r, m); n.act() })
-			}
-		}
-		n.end(r, time.Duration(len(r.Keys))*slowly, machine.Served)
+	case r.Kind == machine.AskMessages:
+		n.serveMessages(r, n.showing(byzantineAndSent), slowly)
 	case r.Kind == machine.AskBlocks || way < 4:
-		n.end(r, timeout, machine.Failed)
+		n.endRequest(r, wire.RequestTimeout, false)
 	case way < 8:
-		n.later(time.Millisecond, func() { n.list(r, nil) })
+		n.list(r, time.Millisecond, nil)
 	case way < 14:
-		n.later(slowly/8, func() { n.serve(r, byzantineAndSent, a.ledger) })
-	default: // a full page of made-up keys, of this step or of one to come
-		keys := make([]machine.Key, machine.PageKeys)
-		for i := range keys {
-			keys[i].Step = max(r.After.Step+1, a.step+3*uint64(way%2))
-			binary.BigEndian.PutUint64(keys[i].ID[:], uint64(i))
-		}
-		n.later(slowly, func() { n.list(r, keys) })
+		n.later(slowly/8, func() { n.serve(r, n.showing(byzantineAndSent)) })
+	default:
+		n.list(r, slowly, madeUpKeys(max(r.After.Step+1, a.step+3*uint64(way%2))))
 	}
+}
+
+// madeUpKeys is a full page of keys of one step.
+func madeUpKeys(step uint64) []wire.Key {
+	keys := make([]wire.Key, wire.PageKeys)
+	for i := range keys {
+		keys[i].Step = step
+		binary.BigEndian.PutUint64(keys[i].ID[:], uint64(i))
+	}
+	return keys
 }
 
 // boundary sends one message a step, which some nodes get in the last nanosecond before the cut-off and the

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/sievebench/sievebench/internal/machine"
+	"github.com/sievebench/sievebench/internal/protocol/machine"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node/core"
 )
@@ -19,7 +19,7 @@ func (w *world) tell(text string) {
 		return
 	}
 	now := max(w.now, 0)
-	if _, err := fmt.Fprintf(w.config.Transcript, "%d.%02d  %s\n", now/stepLength, now%stepLength*100/stepLength, text); err != nil {
+	if _, err := fmt.Fprintf(w.config.Transcript, "%d.%02d  %s\n", now/w.genesis.Step, now%w.genesis.Step*100/w.genesis.Step, text); err != nil {
 		w.fail(fmt.Errorf("writing the transcript: %w", err))
 	}
 }
@@ -36,6 +36,7 @@ func (w *world) tellOfNotice(n *node, notice machine.Notice) {
 		machine.Holding:       fmt.Sprintf("holds its commits (%s)", notice.Cause),
 		machine.Released:      "commits again",
 		machine.OutOfPatience: "runs out of patience",
+		machine.SawFork:       fmt.Sprintf("sees a fork (%s)", notice.Cause),
 	}[notice.Kind]
 	if text != "" {
 		w.tell(n.label() + " " + text)
@@ -58,7 +59,7 @@ func (w *world) tellOfStep() {
 		if len(r.FilteredIDs) > 0 {
 			account += fmt.Sprintf(", dropped %s (weight %d)", w.names(r.FilteredIDs), r.Filtered.Weight)
 		}
-		account += fmt.Sprintf(", voted for %s, committed %s at height %d", w.chainName(n.vote), w.chainName(n.store.tip.ID), n.store.tip.Height)
+		account += fmt.Sprintf(", voted for %s, committed %s at height %d", w.chainName(n.header.Vote), w.chainName(n.store.tip.ID), n.store.tip.Height)
 		if groups[account] == nil {
 			accounts = append(accounts, account)
 		}

@@ -11,7 +11,6 @@ import (
 
 	"github.com/sievebench/sievebench/bench"
 	"github.com/sievebench/sievebench/hashers"
-	"github.com/sievebench/sievebench/internal/atomicfile"
 	"github.com/sievebench/sievebench/internal/units"
 	"github.com/sievebench/sievebench/results"
 )
@@ -33,6 +32,7 @@ func benchCommand(c *console) *cobra.Command {
   consensus   the simulator's latency under each adversary
   network     real nodes on loopback, beside the planner's prediction
 
+With --device, whole proofs on those devices are timed too, beside the processor alone.
 With --against, another sievebench and this one take turns at each suite, and are judged as by
 compare, with the other as the old one. That takes twice --runs times as long.`,
 		Example: `  sievebench bench --quick --out results.json
@@ -46,6 +46,7 @@ compare, with the other as the old one. That takes twice --runs times as long.`,
 	flags := cmd.Flags()
 	flags.BoolVar(&o.Quick, "quick", false, "take fewer and smaller samples: about a minute for every suite")
 	flags.Var(hashFlag(&o.Hash), "hash", "hash function of the suites that use only one")
+	addDeviceFlag(cmd, &o.Devices)
 	flags.StringVar(&o.Label, "label", "", "a name for this host in the results")
 	out := flags.String("out", "", "file to save the results in, as JSON whatever the --format")
 	format := flags.String("format", "table", "what to print: table, json, csv, or go for benchstat")
@@ -63,7 +64,7 @@ compare, with the other as the old one. That takes twice --runs times as long.`,
 			return errors.New("--runs and --threshold go only with --against")
 		}
 		if flags.Changed("from") {
-			if len(suites) > 0 || slices.ContainsFunc([]string{"quick", "hash", "label", "out", "against"}, flags.Changed) {
+			if len(suites) > 0 || slices.ContainsFunc([]string{"quick", "hash", "device", "label", "out", "against"}, flags.Changed) {
 				return errors.New("--from only prints a saved run, so only --format or --json can go with it")
 			}
 			run, err := results.ReadRun(*from)
@@ -71,11 +72,6 @@ compare, with the other as the old one. That takes twice --runs times as long.`,
 				return err
 			}
 			return show(run)
-		}
-		if flags.Changed("out") {
-			if err := atomicfile.Check(*out); err != nil {
-				return err
-			}
 		}
 		o.Suites = suites
 		if flags.Changed("against") {

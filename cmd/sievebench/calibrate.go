@@ -24,7 +24,8 @@ func calibrateCommand(c *console) *cobra.Command {
 		Use:   "calibrate",
 		Short: "Find the weight P(n) that this host can prove in every step",
 		Long: `Find the weight P(n) that this host can prove in every step, what verification will cost, and how
-much faster an adversary effectively is. It takes about 40 seconds, on every core.`,
+much faster an adversary effectively is. It takes about 45 seconds, on every core. The figures are for
+proof format 2, with a line for format 1. In JSON, format 1 has the top level, and format 2 "deadline".`,
 		Example: `  sievebench calibrate --out profile.json
   sievebench calibrate --hash blake3 --step 30s --nodes 200 --bandwidth 100Mbit
   sievebench calibrate --link link.json --nodes 8 --out profile.json
@@ -40,6 +41,7 @@ much faster an adversary effectively is. It takes about 40 seconds, on every cor
 	addAdversaryFlag(flags, &o.AdversaryRate)
 	flags.StringVar(&o.Backend, "backend", "", "hash backend (default: the fastest, by measurement)")
 	flags.IntVar(&o.Threads, "threads", 0, "number of threads (default: the best, by measurement)")
+	addDeviceFlag(cmd, &o.Devices)
 	flags.DurationVar(&o.Duration, "duration", o.Duration, "how long to measure the sustained rate; the whole run takes about twice that")
 	flags.StringVar(&o.Label, "label", "", "a name for this host in the profile")
 	out := flags.String("out", "", "file to save the profile in")
@@ -66,9 +68,13 @@ much faster an adversary effectively is. It takes about 40 seconds, on every cor
 		if err != nil {
 			return c.noWeight(err)
 		}
-		profile.Warnings = append(profile.Warnings, linkWarnings...)
+		profile.Warn(aboutLinks(linkWarnings)...)
 		profile.Command = commandLine(cmd)
-		return saveAndShow(c, *out, profile, c.showProfile)
+		if err := saveAndShow(c, *out, profile, c.showProfile); err != nil {
+			return err
+		}
+		c.showNext(afterCalibrating(profile, *out))
+		return nil
 	}
 	return cmd
 }
@@ -84,9 +90,9 @@ func saveAndShow[Document *results.Profile | *results.Plan | *results.Run](c *co
 	return errors.Join(err, show(d))
 }
 
-// noWeight reports that no weight fits as the answer that it is. It passes other errors on.
+// noWeight reports that no weight fits, or no plan meets its goal, as the answer that it is. It passes other errors on.
 func (c *console) noWeight(err error) error {
-	if !errors.Is(err, calibrate.ErrNoWeight) {
+	if !errors.Is(err, calibrate.ErrNoWeight) && !errors.Is(err, calibrate.ErrGoalMissed) {
 		return err
 	}
 	if !c.json {
@@ -103,68 +109,72 @@ func describeRate(rate results.Rate) string {
 	if len(counted) < len(rate.Samples) {
 		proofs = fmt.Sprintf("the last %d of %s", len(counted), proofs)
 	}
-	return fmt.Sprintf("median %s (%s to %s in %s over %s), safe %s", units.Rate(rate.Median),
-		units.SI(slices.Min(counted), ""), units.SI(slices.Max(counted), ""), proofs, units.Seconds(rate.Seconds), units.SI(rate.Safe, ""))
+	return fmt.Sprintf("median %s (%s to %s in %s over %s)", units.Rate(rate.Median),
+		units.SI(slices.Min(counted), ""), units.SI(slices.Max(counted), ""), proofs, units.Seconds(rate.Seconds))
 }
 
 func (c *console) showProfile(p *results.Profile) error {
-	fmt.Fprintf(c.out, "Weight P(n) = %s leaves in each %s step\n\n", units.Count(p.Weight), units.Seconds(p.StepSeconds))
-	var trials, slower []string
+	leading, weight, adversary := p.Parameters, p.Weight, p.Adversary
+	if d := p.Deadline; d != nil {
+		leading, weight, adversary = d.Parameters, d.Weight, d.Adversary
+	}
+	fmt.Fprintf(c.out, "Weight P(n) = %s leaves in each %s step\n\n", units.Count(weight), units.Seconds(p.StepSeconds))
+	c.paragraph("Backend    ", p.Describe())
+	for _, d := range p.Devices {
+		c.paragraph("Device     ", describeDevice(d))
+	}
+	c.paragraph("Rate       ", describeRate(p.Rate))
+	if d := p.Deadline; d != nil && len(d.Closes) > 0 {
+		mean := budget.MeanClose(d.Closes)
+		c.paragraph("Close      ", fmt.Sprintf("took a mean of %s from each of %s that stopped at a deadline of %s",
+			units.Seconds(mean.LostSeconds), units.Plural(len(d.Closes), "real proof"), units.Seconds(mean.WindowSeconds)))
+	}
+	c.paragraph("Host       ", p.Host.String())
+	err := c.showBudget(leading, adversary)
+	if slower := slowerBackends(p); len(slower) > 0 && p.DeviceIDs() == nil {
+		c.paragraph("Others     ", "A slower backend would multiply S by: "+strings.Join(slower, ", ")+".")
+	}
+	var trials []string
 	for _, trial := range p.Trials {
 		if trial.Weight == p.Weight {
 			trials = append(trials, units.Seconds(trial.Seconds))
 		}
 	}
-	// The backends' race comes first, and names each once.
+	c.paragraph("Format 1   ", fmt.Sprintf("%s Its weight is %s, from a safe rate of %s, and was proved in %s, in a window of %s.",
+		describeFormat1(p.Parameters), units.Count(p.Weight), units.Rate(p.Rate.Safe), strings.Join(trials, ", "), units.Seconds(p.WindowSeconds)))
+	fmt.Fprintln(c.out)
+	c.warnings(p.Warnings)
+	return err
+}
+
+func describeDevice(d results.Device) string {
+	text := fmt.Sprintf("%s (%s), with driver %s", d.Name, d.ID, d.Driver)
+	if d.CallsPerSecond > 0 {
+		text += ", makes " + units.Rate(d.CallsPerSecond) + " alone"
+	}
+	if d.Idle {
+		text += ", and stood idle"
+	}
+	return text
+}
+
+// slowerBackends gives each with its factor. The backends' race comes first among the candidates, and names each once.
+func slowerBackends(p *results.Profile) (slower []string) {
 	own := p.Candidates[slices.IndexFunc(p.Candidates, func(r results.Candidate) bool { return r.Backend == p.Backend })]
 	for _, rival := range p.Candidates {
 		if rival.Backend != p.Backend && rival.Median < own.Median {
 			slower = append(slower, strings.TrimPrefix(rival.Backend, string(p.Hash)+"-")+" "+units.Factor(own.Median/rival.Median))
 		}
 	}
-	c.paragraph("Backend    ", p.Describe())
-	c.paragraph("Rate       ", describeRate(p.Rate))
-	c.paragraph("Confirmed  ", fmt.Sprintf("proved that weight in %s, in a window of %s", strings.Join(trials, ", "), units.Seconds(p.WindowSeconds)))
-	c.paragraph("Host       ", p.Host.String())
-	err := c.showBudget(p.Parameters, p.Adversary)
-	if len(slower) > 0 {
-		c.paragraph("Others  ", "A slower backend would multiply S by: "+strings.Join(slower, ", ")+".")
-	}
-	fmt.Fprintln(c.out)
-	c.warnings(p.Warnings)
-	return err
+	return slower
 }
 
-// showBudget prints what a profile and a plan share.
-func (c *console) showBudget(p results.Parameters, adversary *results.Adversary) error {
-	c.paragraph("Proofs     ", fmt.Sprintf("%s each, with k = %d paths for t = %v (the paper's unsound rule gives %d)", units.Bytes(p.ProofBytes), p.Paths, p.WorkThreshold, p.PaperPaths))
-	fmt.Fprintf(c.out, "\nVerification overhead %s of the step, with %s at %s\n", units.Percent(p.VerificationOverhead), units.Plural(p.Nodes, "node"), units.Bandwidth(p.Bandwidth))
-	var rows [][]string
-	for _, term := range append([]budget.Term{{Name: "proving (the window)", Seconds: p.WindowSeconds}}, budget.TermsOf(p)...) {
-		rows = append(rows, []string{term.Name, units.Seconds(term.Seconds), units.Percent(term.Seconds / p.StepSeconds), string(term.Basis)})
+// afterCalibrating returns the command to run next.
+func afterCalibrating(p *results.Profile, saved string) string {
+	if !isSavedFile(saved) {
+		return p.Command + " --out profile.json   # nothing was saved"
 	}
-	err := c.table(nil, rows)
-	r, assumed := p.Relay, ""
-	if p.RoundTripSeconds == 0 {
-		assumed = " (assumed: measure it with sievebench link)"
-	}
-	c.paragraph("  ", fmt.Sprintf("Transfer is %s on the wire, %s for pulls, %s for slow start, %s for a flood and %s for a peer that stalls, over %s with a round trip of %s%s.",
-		units.Seconds(r.Wire), units.Seconds(r.Pulls), units.Seconds(r.SlowStart), units.Seconds(r.Flood), units.Seconds(r.Stall), units.Plural(r.Hops, "hop"), units.Seconds(r.RoundTrip), assumed))
-
-	s := p.Speedup
-	factors := fmt.Sprintf("skipping (1/t) %.3f × time %.3f × margin %.3f", s.Skipping, s.Time, s.Margin)
-	assumes := "S assumes that an adversary has equal hardware (see --hardware-factor) and our fastest backend."
-	if s.Backend != 1 {
-		factors += fmt.Sprintf(" × backend %.3f", s.Backend)
-	}
-	if s.Hardware != 1 {
-		factors, assumes = factors+" × hardware "+units.Number(s.Hardware), "S assumes that an adversary has our fastest backend."
-	}
-	fmt.Fprintf(c.out, "\nByzantine speedup S = %s = %s\n", units.Factor(s.Total), factors)
-	fmt.Fprintf(c.out, "Tolerated share %s of all hardware (the paper's t·ρ gives %s)\n", units.Percent(p.ToleratedShare), units.Percent(p.PaperShare))
-	c.paragraph("  ", assumes)
-	c.paragraph("Attack  ", budget.DescribeAttack(adversary))
-	return err
+	return fmt.Sprintf("sievebench plan %s --nodes %d --out plan.json", asArgument(saved), max(p.Nodes, calibrate.MinPlanNodes))
 }
 
 func checkProfile(c *console, cmd *cobra.Command, path string) error {

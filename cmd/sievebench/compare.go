@@ -84,11 +84,15 @@ func readRuns(path string) (runs []*results.Run, err error) {
 	if len(entries) > bench.MaxRuns {
 		return nil, fmt.Errorf("%s has %d .json files, and the limit is %d", path, len(entries), bench.MaxRuns)
 	}
+	var paths []string
 	for _, entry := range entries {
-		file, err := results.Read(filepath.Join(path, entry.Name()))
-		if err != nil {
-			return nil, err
-		}
+		paths = append(paths, filepath.Join(path, entry.Name()))
+	}
+	files, err := readFiles(paths)
+	if err != nil {
+		return nil, err
+	}
+	for _, file := range files {
 		if file.Run != nil {
 			runs = append(runs, file.Run)
 		}

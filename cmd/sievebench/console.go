@@ -49,13 +49,21 @@ func (s *stickyWriter) Write(p []byte) (n int, err error) {
 	return n, s.err
 }
 
-// lastWords says why the program ends.
+// lastWords says why the program ends. It gives up soon, since err may be a full pipe that nobody reads.
 func (c *console) lastWords(level slog.Level, cause string) {
-	if log := c.jsonLog.Load(); log != nil {
-		log.Log(context.Background(), level, "stopped", "cause", cause)
-		return
+	said := make(chan struct{})
+	go func() {
+		defer close(said)
+		if log := c.jsonLog.Load(); log != nil {
+			log.Log(context.Background(), level, "stopped", "cause", cause)
+			return
+		}
+		fmt.Fprintln(c.err, "sievebench:", safetext.Terminal(strings.Join(strings.Fields(cause), " ")))
+	}()
+	select {
+	case <-said:
+	case <-time.After(time.Second):
 	}
-	fmt.Fprintln(c.err, "sievebench:", safetext.Terminal(strings.Join(strings.Fields(cause), " ")))
 }
 
 func (c *console) addJSONFlag(cmd *cobra.Command) {

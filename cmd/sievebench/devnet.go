@@ -7,7 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/sievebench/sievebench/bench"
 	"github.com/sievebench/sievebench/bench/devnet"
+	"github.com/sievebench/sievebench/dpow"
+	"github.com/sievebench/sievebench/internal/budget"
 	"github.com/sievebench/sievebench/internal/stat"
 	"github.com/sievebench/sievebench/internal/units"
 	"github.com/sievebench/sievebench/results"
@@ -20,7 +23,7 @@ func devnetCommand(c *console) *cobra.Command {
 		Use:   "devnet",
 		Short: "Run a network of real nodes on this host, and measure it",
 		Long: `Calibrate, share this host's power among real nodes on loopback, submit transactions, and compare
-what the network does with what the calibration predicts. It leaves no files.`,
+what the network does with what the calibration predicts. It leaves no files but --out.`,
 		Example: `  sievebench devnet
   sievebench devnet --byzantine
   sievebench devnet --nodes 8 --bandwidth 50Mbit --delay 10ms --shape two-sites
@@ -43,6 +46,9 @@ what the network does with what the calibration predicts. It leaves no files.`,
 	flags.Var(rateFlag(&config.Load), "load", "transactions a second to offer (default: four a step)")
 	flags.IntVar(&config.TxSize, "tx-size", 0, "size of a transaction, in bytes (default: 250, and at most a 32nd of a block)")
 	flags.IntVar(&config.BlockSize, "block-size", 0, "size of the largest block, in bytes (default: that of --profile, or 65536)")
+	flags.Var(weightFlag(&config.Weight), "weight", "the most that a node proves in a step (default: its share of this host)")
+	format := flags.Int("proof-format", 2, "2 proves until the send time, and 1 a weight that is chosen before")
+	save := addResultFlag(cmd)
 	verbose := flags.Bool("verbose", false, "show the nodes' own logs")
 	c.addJSONFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -52,6 +58,10 @@ what the network does with what the calibration predicts. It leaves no files.`,
 		if flags.Changed("tx-size") && config.TxSize == 0 || flags.Changed("block-size") && config.BlockSize == 0 {
 			return errors.New("--tx-size and --block-size must be above 0")
 		}
+		if *format != 1 && *format != 2 {
+			return errors.New("--proof-format must be 1 or 2")
+		}
+		config.ProofFormat = dpow.Format(*format)
 		if flags.Changed("profile") {
 			if err := readDevnetProfile(*profile, &config); err != nil {
 				return err
@@ -69,8 +79,13 @@ what the network does with what the calibration predicts. It leaves no files.`,
 		} else if summary.Height == 0 {
 			err = failedCheck{errors.New("some node committed nothing")}
 		}
+		run := bench.DevnetRun(commandLine(cmd), summary)
+		err = errors.Join(err, save(run))
 		if c.json {
-			return errors.Join(err, printJSON(c, summary))
+			return errors.Join(err, printJSON(c, struct {
+				devnet.Summary
+				resultKeys
+			}{summary, resultKeysOf(run)}))
 		}
 		return errors.Join(err, c.showDevnet(summary))
 	}
@@ -83,7 +98,11 @@ func readDevnetProfile(path string, config *devnet.Config) error {
 	case err != nil:
 		return err
 	case file.Plan != nil:
-		config.Parameters = &file.Plan.Parameters
+		parameters, err := budget.ForFormat(file, config.ProofFormat)
+		if err != nil {
+			return fmt.Errorf("%s: %w", path, err)
+		}
+		config.Parameters = &parameters
 	case file.Profile == nil:
 		return fmt.Errorf("%s: it is not a profile or a plan: make one with sievebench calibrate --out", path)
 	}
@@ -115,12 +134,12 @@ func (c *console) showDevnet(s devnet.Summary) error {
 	if !s.Consistent {
 		agreement = "SAFETY VIOLATED"
 	}
-	fmt.Fprintf(c.out, "\n%s, %s of %s, %s with k = %d\n\n", units.Plural(s.Nodes, "node"), units.Plural(s.Steps, "step"), units.Seconds(s.StepSeconds), s.Hash, s.Paths)
+	fmt.Fprintf(c.out, "\n%s, %s of %s, %s with k = %d in proof format %d\n\n", units.Plural(s.Nodes, "node"), units.Plural(s.Steps, "step"), units.Seconds(s.StepSeconds), s.Hash, s.Paths, s.ProofFormat)
 	c.paragraph("Agreement  ", fmt.Sprintf("%s, at height %d, with %d of %d transactions committed", agreement, s.Height, s.Committed, s.Submitted))
 	c.paragraph("Throughput ", fmt.Sprintf("%s transactions a second of %s each, with %s offered and %s refused in all; blocks of %s hold %s a second",
 		units.Number(s.TxPerSecond), units.Bytes(float64(s.TxBytes)), units.Number(s.Load), units.Count(s.Refused), units.Bytes(float64(s.BlockBytes)), units.Number(s.TxCapacity)))
 	c.paragraph("Steps      ", fmt.Sprintf("%d missed, %d in doubt, %s lost", s.MissedSteps, s.DoubtfulSteps, units.Plural(s.LostMessages, "message")))
-	c.paragraph("Weight     ", fmt.Sprintf("mean %s a message, of a calibrated %s", units.Count(uint64(s.MeanWeight)), units.Count(s.Weight)))
+	c.paragraph("Weight     ", fmt.Sprintf("mean %s a message, of an expected %s", units.Count(uint64(s.MeanWeight)), units.Count(s.Weight)))
 	c.paragraph("Bytes      ", fmt.Sprintf("%s a message; in each step a node received %s and stored %s", units.Bytes(s.MessageBytes), units.Bytes(s.GossipBytes), units.Bytes(s.DiskBytes)))
 	c.paragraph("Relay      ", fmt.Sprintf("%.2f copies of each message, %s late, in a reserve of %s; %s", s.Copies, units.Count(s.LateMessages), units.Seconds(s.ReserveSeconds), describeLinks(s)))
 	if h := s.Hoard; h != nil {

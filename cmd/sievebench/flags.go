@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -57,20 +56,8 @@ func shapeFlag(target *results.Shape) parsedFlag[results.Shape] {
 	return parsedFlag[results.Shape]{target, "shape", results.ParseShape, results.Shape.String}
 }
 
-// rateFlag takes a count, or any other number above 0.
 func rateFlag(target *float64) parsedFlag[float64] {
-	parse := func(text string) (float64, error) {
-		count, err := units.ParseCount(text)
-		rate := float64(count)
-		if err != nil && !strings.HasSuffix(text, "%") {
-			rate, err = units.ParseRatio(text)
-		}
-		if err != nil || rate == 0 {
-			return 0, errors.New("want a number a second, above 0, like 500 or 2.2e10")
-		}
-		return rate, nil
-	}
-	return parsedFlag[float64]{target, "rate", parse, func(r float64) string { return fmt.Sprint(r) }}
+	return parsedFlag[float64]{target, "rate", units.ParseRate, func(r float64) string { return fmt.Sprint(r) }}
 }
 
 // exactBandwidth does not round, since recorded commands repeat it.

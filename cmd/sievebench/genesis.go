@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/sievebench/sievebench/dpow"
 	"github.com/sievebench/sievebench/internal/atomicfile"
 	"github.com/sievebench/sievebench/internal/budget"
 	"github.com/sievebench/sievebench/internal/units"
@@ -39,6 +40,8 @@ shortly before the start, since whoever has it can do the work of step 0 in adva
 	startIn := flags.Duration("start-in", 30*time.Second, "time until step 0, by which a node must be running")
 	blockSize := flags.Int("block-size", 0, "`bytes` in the largest block, up to 4194304, for which the reserve grows (default: that of --profile, or 65536)")
 	from := flags.String("from", "", "carry on from the chain in this data `directory` of a stopped node")
+	format := dpow.Format2
+	flags.Var(proofFormatFlag(&format), "proof-format", "2 proves until the send time; 1 names its weight in advance, and is all that older releases can join")
 	out := flags.String("out", "", "`file` to save the genesis in")
 	c.addJSONFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -53,7 +56,7 @@ shortly before the start, since whoever has it can do the work of step 0 in adva
 		}
 		var parameters *results.Parameters
 		if flags.Changed("profile") {
-			read, err := results.ReadParameters(*profile)
+			read, err := budget.ReadParameters(*profile, format)
 			if err != nil {
 				return err
 			}
@@ -63,6 +66,11 @@ shortly before the start, since whoever has it can do the work of step 0 in adva
 			return fmt.Errorf("--block-size is %d, and must be %d to %d bytes", *blockSize, leastBlockSize, mmr.MaxBlockSize)
 		}
 		g, err := c.newGenesis(parameters, *step, *blockSize, time.Now().Add(*startIn))
+		g.ProofFormat = format
+		if err == nil && parameters == nil {
+			defaults := results.DefaultSettings()
+			g.Paths, err = format.SoundPaths(defaults.WorkThreshold, defaults.Security, g.MaxWeight)
+		}
 		if err == nil && flags.Changed("from") {
 			g.Base, err = node.ReadTip(*from)
 			if err == nil && g.Base.Height == 0 {
@@ -121,10 +129,13 @@ func (c *console) saveGenesis(path string, g core.Genesis) error {
 	c.paragraph("Network  ", g.ID().String())
 	c.paragraph("Starts   ", fmt.Sprintf("%s, in %v", g.Start.Format(time.RFC3339), max(0, time.Until(g.Start)).Round(time.Second)))
 	c.paragraph("Steps    ", fmt.Sprintf("%v, with messages sent after %v", g.Step, g.SendAt.Round(time.Millisecond)))
-	c.paragraph("Proofs   ", fmt.Sprintf("%s with k = %d, and weights from %s to %s", g.Hash, g.Paths, units.Count(g.MinWeight), units.PowerOfTwo(g.MaxWeight)))
+	c.paragraph("Proofs   ", fmt.Sprintf("%s with k = %d, and weights from %s to %s, in format %d", g.Hash, g.Paths, units.Count(g.MinWeight), units.PowerOfTwo(g.MaxWeight), g.ProofFormat.Number()))
 	c.paragraph("Blocks   ", fmt.Sprintf("up to %s bytes, in every other step", units.Count(uint64(g.BlockSize))))
 	if g.Base.Height > 0 {
 		c.paragraph("Base     ", fmt.Sprintf("block %v at height %d", g.Base.ID, g.Base.Height))
+	}
+	if g.ProofFormat == dpow.Format2 {
+		c.paragraph("Releases ", "A node from before proof format 2 cannot read this file. For a network with such nodes, pass --proof-format 1.")
 	}
 	return nil
 }

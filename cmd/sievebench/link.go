@@ -10,7 +10,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/sievebench/sievebench/internal/atomicfile"
 	"github.com/sievebench/sievebench/internal/budget"
 	"github.com/sievebench/sievebench/internal/link"
 	"github.com/sievebench/sievebench/internal/units"
@@ -49,9 +48,6 @@ The test fills the link for about ten seconds. Whoever can reach the listener ca
 			return errors.New("give --listen on one host, and on the other the address that it prints (see sievebench link --help)")
 		}
 		target, err := link.ParseAddress(args[0])
-		if err == nil && flags.Changed("out") {
-			err = atomicfile.Check(*out)
-		}
 		if err != nil {
 			return err
 		}
@@ -77,7 +73,7 @@ The test fills the link for about ten seconds. Whoever can reach the listener ca
 func (c *console) serveLink(ctx context.Context, address string) error {
 	listener, addrs, err := link.Listen(ctx, address)
 	if err != nil {
-		return err
+		return fmt.Errorf("--listen: %w", err)
 	}
 	if c.json { // on one line, so that a script can read it while this runs on
 		_ = json.NewEncoder(c.out).Encode(struct { // c.out keeps its error

@@ -14,6 +14,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -26,14 +27,28 @@ import (
 
 var longRuns = flag.Bool("long", false, "run the tests of nodes that take minutes and need a quiet machine")
 
+// Tests of nodes mostly wait for steps, so more run at once than there are processors, unless -parallel says otherwise.
+func init() {
+	testing.Init()
+	_ = flag.Set("test.parallel", fmt.Sprint(max(6, runtime.GOMAXPROCS(0)))) // it is a number
+}
+
 // nodePatience only keeps a broken test from hanging.
 const nodePatience = 90 * time.Second
+
+func skipIfShort(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes half a minute")
+	}
+}
 
 // A cluster is a network of real processes.
 type cluster struct {
 	*testing.T
 	dir, genesis string
-	nodes        []*process
+	// maker is the binary that makes the genesis.
+	maker string
+	nodes []*process
 	// Until the network is founded, its genesis can be made again from genesisArgs, with a longer lead before stepZero.
 	founded     bool
 	genesisArgs []string
@@ -42,7 +57,11 @@ type cluster struct {
 }
 
 func newCluster(t *testing.T, genesisArgs ...string) *cluster {
-	c := &cluster{T: t, dir: t.TempDir()}
+	return newClusterOf(t, "sievebench", genesisArgs...)
+}
+
+func newClusterOf(t *testing.T, maker string, genesisArgs ...string) *cluster {
+	c := &cluster{T: t, dir: t.TempDir(), maker: maker}
 	c.newGenesis(genesisArgs...)
 	return c
 }
@@ -50,13 +69,18 @@ func newCluster(t *testing.T, genesisArgs ...string) *cluster {
 func (c *cluster) newGenesis(args ...string) {
 	c.Helper()
 	c.genesis, c.genesisArgs, c.lead = filepath.Join(c.dir, "genesis.json"), args, max(3*time.Second, 2*c.lead)
-	out, err := exec.Command("sievebench", append([]string{"genesis", "--start-in", c.lead.String(), "--out", c.genesis}, args...)...).CombinedOutput()
+	out, err := exec.Command(c.maker, append([]string{"genesis", "--start-in", c.lead.String(), "--out", c.genesis}, args...)...).CombinedOutput()
 	if err != nil {
 		c.Fatalf("genesis: %v\n%s", err, out)
 	}
 	g, err := node.ReadGenesis(c.genesis)
 	c.must(err)
 	c.stepZero = g.Start
+	// Tiny weights keep their proportions on a busy machine.
+	g.MinWeight = uint64(g.Paths)
+	text, err := json.Marshal(g)
+	c.must(err)
+	c.must(os.WriteFile(c.genesis, text, 0o600))
 }
 
 // A process is one node, over all its restarts.
@@ -109,19 +133,24 @@ func (p *process) running() bool {
 
 func (p *process) launch() {
 	p.Helper()
+	p.earlierLogSize += len(p.log())
+	log, err := os.OpenFile(p.logFile, os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o600)
+	p.must(err)
+	p.launchTo(log)
+	p.must(log.Close())
+}
+
+func (p *process) launchTo(log *os.File) {
+	p.Helper()
 	args := slices.Concat(p.wrapper, []string{cmp.Or(p.binary, "sievebench"), "node", "--genesis", p.genesis, "--data", p.data}, p.args)
 	for _, other := range p.nodes {
 		if other.running() && other.addr != "" && !p.chosenPeers {
 			args = append(args, "--peer", other.addr)
 		}
 	}
-	p.earlierLogSize += len(p.log())
-	log, err := os.OpenFile(p.logFile, os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o600)
-	p.must(err)
 	cmd, exited := exec.Command(args[0], args[1:]...), make(chan struct{})
 	cmd.Stderr = log
 	p.must(cmd.Start())
-	p.must(log.Close())
 	p.cmd, p.exited, p.addr = cmd, exited, ""
 	go func() {
 		_ = cmd.Wait() // ProcessState has the code
@@ -224,14 +253,7 @@ func (p *process) call(path, body string) []byte {
 	return reply
 }
 
-type nodeStatus struct {
-	State                string
-	Step, Height, Weight uint64
-	Peers                int
-	Addrs                []string
-}
-
-func (p *process) status() (s nodeStatus) {
+func (p *process) status() (s node.Status) {
 	p.Helper()
 	p.must(json.Unmarshal(p.call("/v1/status", ""), &s))
 	return s

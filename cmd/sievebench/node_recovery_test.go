@@ -14,7 +14,7 @@ import (
 	"time"
 )
 
-var previous = flag.String("previous", "", "test upgrades from this `binary`, built at the first release")
+var previous = flag.String("previous", "", "test upgrades of a network of these `binaries` of earlier releases, with commas between them")
 
 // recoverySteps bounds the steps from a fault's end to a new commit at every node. Only a quiet machine is held to it.
 const recoverySteps = 8
@@ -27,9 +27,7 @@ type switchboard struct {
 }
 
 func newSwitchboard(t *testing.T) *switchboard {
-	if testing.Short() {
-		t.Skip("takes half a minute")
-	}
+	skipIfShort(t)
 	t.Parallel()
 	s := &switchboard{cluster: newCluster(t, quickGenesis...), changed: sync.NewCond(new(sync.Mutex))}
 	t.Cleanup(func() { s.divide() })
@@ -103,9 +101,8 @@ func (s *switchboard) divide(sides ...int) {
 // outlives has every node commit again after a fault, on one chain that keeps all that any node had shown.
 func (c *cluster) outlives(fault func()) {
 	c.Helper()
-	for range 3 {
-		c.settle()
-	}
+	c.awaitUsualWeight(1000 * uint64(len(c.nodes)))
+	c.settle()
 	var shown [][]shownBlock
 	for _, p := range c.nodes {
 		shown = append(shown, p.chain())
@@ -183,7 +180,9 @@ func TestNetworkOutlivesASplit(t *testing.T) {
 				s.divide(sides...)
 				// Empty blocks would be the same on all sides.
 				s.each(func(p *process) { p.call("/v1/tx", p.data) })
-				time.Sleep(20 * testStep)
+				healing := time.After(20 * testStep)
+				s.nodes[0].awaitDiagnosis("partition", s.nodes[3].peerID(), "before patience ends")
+				<-healing
 				s.divide()
 			})
 		})
@@ -195,10 +194,11 @@ func TestNetworkUpgradesOneNodeAtATime(t *testing.T) {
 		t.Skip("needs -previous")
 	}
 	t.Parallel()
-	c := newCluster(t, "--step", "1s")
-	for range 4 {
+	binaries := strings.Split(*previous, ",")
+	c := newClusterOf(t, binaries[0], "--step", "1s")
+	for i := range 4 {
 		p := c.define(lightNode...)
-		p.binary = *previous
+		p.binary = binaries[i%len(binaries)]
 		p.start()
 	}
 	c.settle()

@@ -23,7 +23,7 @@ const testStep = 600 * time.Millisecond
 
 var (
 	quickGenesis = []string{"--step", testStep.String()}
-	lightNode    = []string{"--weight", "100000", "--threads", "1"}
+	lightNode    = weighing(1000)
 )
 
 func newLightCluster(t *testing.T, nodes int) *cluster {
@@ -101,7 +101,7 @@ func TestPausedNodeRecoversAndLateJoinerAgrees(t *testing.T) {
 func TestNodeWithoutPeersCommitsNothingUntilOneReturns(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, quickGenesis...)
-	heavy := c.add(1, "--weight", "400000", "--threads", "1")
+	heavy := c.add(1, weighing(4000)...)
 	c.add(1, lightNode...)
 	c.settle()
 	light := c.nodes[1]
@@ -117,9 +117,10 @@ func TestNodeWithoutPeersCommitsNothingUntilOneReturns(t *testing.T) {
 	c.agree()
 }
 
-func TestChainIsCarriedOnByANewGenesis(t *testing.T) {
-	c := newLightCluster(t, 1)
-	old := c.nodes[0]
+func TestChainOfProofFormat1IsCarriedOnByANewGenesis(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, append(quickGenesis, "--proof-format", "1")...)
+	old := c.add(1, lightNode...)
 	old.call("/v1/tx", "before")
 	c.await("the transaction", func() bool { return txCounts(old.chain())["before"] == 1 })
 	shown := old.chain()
@@ -132,7 +133,7 @@ func TestChainIsCarriedOnByANewGenesis(t *testing.T) {
 	fresh.call("/v1/tx", "before")
 	fresh.call("/v1/tx", "after")
 	c.await("the new transaction", func() bool { return txCounts(fresh.chain())["after"] == 1 })
-	if chain := fresh.chain(); !sameStart(chain, shown) || !sameStart(chain, old.chain()) || txCounts(chain)["before"] != 1 {
+	if chain := fresh.chain(); !sameStart(chain, shown) || !sameStart(chain, old.chain()) || txCounts(chain)["before"] != 1 || fresh.status().ProofFormat != 2 {
 		t.Fatalf("the new chain %v does not carry on from %v", chain, shown)
 	}
 }
@@ -188,7 +189,7 @@ func TestBusyHostLowersTheWeightAndMissesNoStep(t *testing.T) {
 	if !*longRuns {
 		t.Skip("needs -long")
 	}
-	c := newCluster(t, "--step", "1s", "--start-in", "6s")
+	c := newCluster(t, "--step", "1s", "--start-in", "6s", "--proof-format", "1")
 	p := c.add(1)
 	meanWeight := func(steps uint64) float64 {
 		before := p.metric("sievebench_delivered_weight_total")

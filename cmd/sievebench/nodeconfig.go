@@ -1,29 +1,26 @@
 package main
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"iter"
 	"maps"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"unicode"
 
-	"github.com/agext/levenshtein"
-	"github.com/pelletier/go-toml/v2"
 	"github.com/spf13/pflag"
 
 	"github.com/sievebench/sievebench/internal/textfile"
+	"github.com/sievebench/sievebench/internal/tomlfile"
+	"github.com/sievebench/sievebench/internal/typedpath"
 )
 
 const (
 	configFlag        = "config"
 	variablePrefix    = "SIEVEBENCH_"
 	maxConfigFileSize = 256 << 10
-	backslashAdvice   = `write a Windows path in single quotes, like 'C:\node\data'`
 )
 
 // A filePath in a configuration file is relative to that file.
@@ -62,13 +59,15 @@ func setFlag(f *pflag.Flag, values []string) error {
 	f.Changed = true
 	for _, value := range values {
 		if err := f.Value.Set(value); err != nil {
-			if _, raw := errors.AsType[*strconv.NumError](err); raw {
-				err = errors.New(map[string]string{"bool": "want true or false", "int": "want a whole number"}[f.Value.Type()])
-			}
 			return fmt.Errorf("is %.100q: %w", value, err)
 		}
 	}
 	return nil
+}
+
+// meansNothing is true of the empty values that templates leave behind, unless one turns a default off.
+func meansNothing(f *pflag.Flag, text string) bool {
+	return strings.TrimSpace(text) == "" && (f.Value.Type() != "string" || f.DefValue == "")
 }
 
 // fillFlags sets each flag that was not given from its variable, or else from the file that --config names.
@@ -76,13 +75,13 @@ func fillFlags(flags *pflag.FlagSet, environment []string) error {
 	variables := ownVariables(environment)
 	for _, f := range settableFlags(flags) {
 		text, has := variables[variableOf(f.Name)]
-		// Templates leave empty variables behind, which mean nothing unless they turn a default off.
-		if text = strings.TrimSpace(text); !has || f.Changed || text == "" && (f.Value.Type() != "string" || f.DefValue == "") {
+		text = typedpath.Unquote(strings.TrimSpace(text))
+		if !has || f.Changed || meansNothing(f, text) {
 			continue
 		}
 		values := []string{text}
 		if isListFlag(f) {
-			values = strings.FieldsFunc(text, func(r rune) bool { return r == ',' || unicode.IsSpace(r) })
+			values = splitList(text)
 		}
 		if err := setFlag(f, values); err != nil {
 			return fmt.Errorf("%s %w", variableOf(f.Name), err)
@@ -125,22 +124,18 @@ func misspeltVariables(flags *pflag.FlagSet, environment []string) iter.Seq2[str
 }
 
 // nearestFlag returns "" if none is within two letters.
-func nearestFlag(flags *pflag.FlagSet, name string) (nearest string) {
-	name = strings.ToLower(strings.ReplaceAll(strings.TrimLeft(name, "-"), "_", "-"))
-	least := 3
+func nearestFlag(flags *pflag.FlagSet, name string) string {
+	var names []string
 	for _, f := range settableFlags(flags) {
-		if distance := levenshtein.Distance(name[:min(len(name), 100)], f.Name, nil); distance < least {
-			nearest, least = f.Name, distance
-		}
+		names = append(names, f.Name)
 	}
-	return nearest
+	return tomlfile.Nearest(strings.TrimLeft(name, "-"), names)
 }
 
 func fillFromTOML(flags *pflag.FlagSet, text []byte, dir string) error {
-	text = bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
-	var document map[string]any
-	if err := toml.Unmarshal(text, &document); err != nil {
-		return explainTOML(err, string(text))
+	document, err := tomlfile.Decode(string(text))
+	if err != nil {
+		return err
 	}
 	for _, key := range slices.Sorted(maps.Keys(document)) {
 		f := flags.Lookup(key)
@@ -154,7 +149,7 @@ func fillFromTOML(flags *pflag.FlagSet, text []byte, dir string) error {
 			return fmt.Errorf("unknown key %.60q: the keys are the other flags of sievebench node --help", key)
 		}
 		values, err := flagValues(f, document[key], dir)
-		if err == nil && !f.Changed {
+		if err == nil && !f.Changed && len(values) > 0 {
 			err = setFlag(f, values)
 		}
 		if err != nil {
@@ -162,26 +157,6 @@ func fillFromTOML(flags *pflag.FlagSet, text []byte, dir string) error {
 		}
 	}
 	return nil
-}
-
-func explainTOML(err error, text string) error {
-	cause := strings.TrimPrefix(err.Error(), "toml: ")
-	decoding, located := errors.AsType[*toml.DecodeError](err)
-	if !located {
-		return fmt.Errorf("not valid TOML: %.200s", cause)
-	}
-	number, _ := decoding.Position()
-	lines := strings.Split(text, "\n")
-	advice := `write each line like log-format = "json", with text and durations in straight quotes`
-	switch line := lines[min(max(number, 1), len(lines))-1]; {
-	case strings.Contains(cause, "already"):
-		advice = `give a key once, and several values like peer = ["…", "…"]`
-	case strings.Contains(line, "\u00a0"):
-		advice = "it has a no-break space, as text from a web page may: type a plain one"
-	case strings.Contains(line, `\`):
-		advice = backslashAdvice
-	}
-	return fmt.Errorf("line %d is not valid TOML (%.200s): %s", number, cause, advice)
 }
 
 // flagValues spells a TOML value as the command line would.
@@ -192,20 +167,25 @@ func flagValues(f *pflag.Flag, value any, dir string) (values []string, err erro
 	} else if !isListFlag(f) {
 		return nil, errors.New("takes one value, and not a list")
 	}
-	_, isPath := f.Value.(*filePath)
+	isPath := isPathFlag(f)
 	for _, item := range items {
 		text, isText := item.(string)
-		switch number, isFloat := item.(float64); {
+		switch {
 		case !isText && (isPath || isListFlag(f) || f.Value.Type() == "string"):
 			return nil, errors.New("must be text in quotes")
 		case strings.ContainsFunc(text, unicode.IsControl):
-			return nil, fmt.Errorf("is %.100q, with a control character: %s", text, backslashAdvice)
-		case isPath && text != "" && filepath.VolumeName(text) == "" && !strings.HasPrefix(filepath.ToSlash(text), "/"):
-			text = filepath.Join(dir, text)
-		case isFloat:
-			text = strconv.FormatFloat(number, 'f', -1, 64)
+			return nil, fmt.Errorf("is %.100q, with a control character: %s", text, tomlfile.BackslashAdvice)
+		case isText && meansNothing(f, text):
+			continue
+		case isPath && f.Changed: // it is overridden, and need not resolve
+		case isPath:
+			path, err := typedpath.Resolve(dir, text)
+			if err != nil {
+				return nil, fmt.Errorf("is %.100q: %w", text, err)
+			}
+			text = path
 		case !isText:
-			text = fmt.Sprint(item)
+			text = tomlfile.Spell(item)
 		}
 		values = append(values, text)
 	}

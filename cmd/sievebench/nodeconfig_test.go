@@ -33,6 +33,7 @@ func configured(t *testing.T, dir, file string, environment []string, args ...st
 	}
 	cmd = &cobra.Command{}
 	o.addFlags(cmd.Flags())
+	cmd.Flags().VisitAll(acceptTypedValue)
 	if err := cmd.Flags().Parse(args); err != nil {
 		t.Fatal(err)
 	}
@@ -49,13 +50,16 @@ profile = "p.json"
 weight = 1e6
 tune = true
 threads = 3
+device = ["cpu", "opencl:0"]
 patience = "5m"
+start-late = true
 listen = "/ip4/127.0.0.1/tcp/1"
 announce = ["/dns4/a.example/tcp/1"]
 peer = [
   "one",
   "two",
 ]
+peer-key = "k"
 no-discovery = true
 api = ""
 log-format = "json"
@@ -66,10 +70,11 @@ func TestEveryFlagIsAKeyAndAVariable(t *testing.T) {
 	dir := t.TempDir()
 	want := nodeOptions{
 		node.Config{
-			DataDir: "/var/data", Retain: 24 * time.Hour, Weight: 1e6, Tune: true, Threads: 3, Patience: 5 * time.Minute, NoDiscovery: true,
-			Listen: []string{"/ip4/127.0.0.1/tcp/1"}, Announce: []string{"/dns4/a.example/tcp/1"}, Peers: []string{"one", "two"},
+			DataDir: "/var/data", Retain: 24 * time.Hour, Weight: 1e6, Tune: true, Threads: 3, Patience: 5 * time.Minute, NoDiscovery: true, StartLate: true,
+			Devices: []string{"cpu", "opencl:0"},
+			Listen:  []string{"/ip4/127.0.0.1/tcp/1"}, Announce: []string{"/dns4/a.example/tcp/1"}, Peers: []string{"one", "two"},
 		},
-		filepath.Join(dir, "g.json"), filepath.Join(dir, "p.json"), filepath.Join(dir, "from", "c.json"), jsonLog, slog.LevelWarn,
+		filepath.Join(dir, "g.json"), filepath.Join(dir, "p.json"), filepath.Join(dir, "from", "c.json"), filepath.Join(dir, "k"), jsonLog, slog.LevelWarn,
 	}
 	windows := strings.ReplaceAll(everyKey, "\n", "\r\n")
 	utf16, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(windows)
@@ -103,6 +108,44 @@ func TestAFlagBeatsAVariableWhichBeatsTheFile(t *testing.T) {
 	}
 }
 
+func TestEmptyValuesOfATemplateAreIgnored(t *testing.T) {
+	want, cmd, _ := configured(t, t.TempDir(), "", nil)
+	for _, f := range settableFlags(cmd.Flags()) {
+		if f.Name == configFlag || f.Name == "api" {
+			continue
+		}
+		got, cmd, err := configured(t, t.TempDir(), f.Name+` = " "`, []string{variableOf(f.Name) + `=""`})
+		if err != nil || !reflect.DeepEqual(got, want) || cmd.Flags().Changed(f.Name) {
+			t.Errorf("an empty %s gives %+v, %v", f.Name, got, err)
+		}
+	}
+	if o, _, err := configured(t, t.TempDir(), `peer = ["", "a, b"]`, nil); err != nil || !slices.Equal(o.Peers, []string{"a", "b"}) {
+		t.Errorf("the peers are %q, %v", o.Peers, err)
+	}
+}
+
+func TestATildeIsTheHomeDirectoryWhereverItIsTyped(t *testing.T) {
+	home, dir := t.TempDir(), t.TempDir()
+	t.Setenv("HOME", home)
+	t.Setenv("USERPROFILE", home)
+	fromFile, _, fileErr := configured(t, dir, `data = "~/chain"`, nil)
+	fromVariable, _, variableErr := configured(t, dir, "", []string{`SIEVEBENCH_DATA="~/chain"`})
+	fromFlag, _, flagErr := configured(t, dir, "", nil, "--data=~/chain")
+	for _, o := range []nodeOptions{fromFile, fromVariable, fromFlag} {
+		if err := errors.Join(fileErr, variableErr, flagErr); err != nil || o.DataDir != filepath.Join(home, "chain") {
+			t.Errorf("the data goes to %s, %v", o.DataDir, err)
+		}
+	}
+	// A release made this directory, and the chain in it must still be found.
+	literal := filepath.Join(dir, "~", "chain")
+	if err := os.MkdirAll(literal, 0o700); err != nil {
+		t.Fatal(err)
+	}
+	if o, _, err := configured(t, dir, `data = "~/chain"`, nil); err != nil || o.DataDir != literal {
+		t.Errorf("the data goes to %s, %v", o.DataDir, err)
+	}
+}
+
 func TestAMistakeInTheSettingsIsNamed(t *testing.T) {
 	for file, want := range map[string]string{
 		`peers = []`:                   `node.toml: unknown key "peers": did you mean "peer"?`,
@@ -116,7 +159,9 @@ func TestAMistakeInTheSettingsIsNamed(t *testing.T) {
 		"peer = 'a'\npeer = 'b'":       "give a key once",
 		`data = "C:\Users\me"`:         "single quotes",
 		`data = "C:\node\temp"`:        "single quotes",
-		`retain = "7d"`:                `retain is "7d": want a duration`,
+		`retain = "7y"`:                `retain is "7y": want a duration`,
+		`data = "$STATE/chain"`:        `data is "$STATE/chain": nothing has expanded $STATE`,
+		`peer = "{{ seed }}"`:          `peer is "{{ seed }}": nothing has expanded`,
 		`patience = 30`:                `patience is "30": want a duration`,
 		`weight = 65.536`:              "want a whole number",
 		`threads = "many"`:             `threads is "many": want a whole number`,
@@ -202,6 +247,7 @@ func FuzzConfig(f *testing.F) {
 		var o nodeOptions
 		flags := pflag.NewFlagSet("node", pflag.ContinueOnError)
 		o.addFlags(flags)
+		flags.VisitAll(acceptTypedValue)
 		err := fillFromTOML(flags, []byte(text), "dir")
 		if err != nil && len(err.Error()) > 2000 || err == nil && (o.Retain < 0 || o.Patience < 0 || strings.ContainsAny(o.DataDir, "\x00\n")) {
 			t.Errorf("%q gives %+v, %v", text, o, err)

@@ -5,7 +5,10 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"os"
+	"os/signal"
 	"strings"
+	"syscall"
 
 	"github.com/libp2p/go-libp2p/gologshim"
 )
@@ -53,6 +56,9 @@ func (c *console) startLog(format logFormat, level slog.Level) *slog.Logger {
 	c.jsonLog.Store(log)
 	return log
 }
+
+// outliveLogReader makes a write to a closed pipe fail, where it would end the process.
+func outliveLogReader() { signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) }
 
 // asJSON gives durations their unit, and writes IDs as text and not as arrays of bytes.
 func asJSON(_ []string, a slog.Attr) slog.Attr {

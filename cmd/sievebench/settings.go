@@ -3,6 +3,9 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -42,14 +45,15 @@ func addSettingsFlags(flags *pflag.FlagSet, s *results.Settings) {
 }
 
 func addLinkFlag(flags *pflag.FlagSet) *[]string {
-	return flags.StringArray("link", nil, "take bandwidth, round trip, delay and skew from this `file` of sievebench link; if repeated, the worst of each")
+	return flags.StringArray("link", nil, "take bandwidth, round trip, delay and skew from this `file` of sievebench link, or a directory of them; if several, the worst of each")
 }
 
 // applyLinks sets what the links measured, unless a flag gave it, and validates the settings.
 func applyLinks(s *results.Settings, paths []string, flags *pflag.FlagSet) (warnings []string, err error) {
 	const maxLinks = 1000
+	paths = withFilesOfDirectories(paths)
 	if len(paths) > maxLinks {
-		return nil, fmt.Errorf("--link is given %d times, and may be given %d", len(paths), maxLinks)
+		return nil, fmt.Errorf("--link names %d files, and may name %d", len(paths), maxLinks)
 	}
 	if err := s.Validate(); err != nil {
 		return nil, byFlag(err)
@@ -78,6 +82,20 @@ func applyLinks(s *results.Settings, paths []string, flags *pflag.FlagSet) (warn
 	}
 	slices.Sort(warnings)
 	return slices.Compact(warnings), nil
+}
+
+// withFilesOfDirectories puts its JSON files in place of each directory that has any.
+func withFilesOfDirectories(paths []string) (files []string) {
+	for _, path := range paths {
+		names, _ := fs.Glob(os.DirFS(path), "*.json") // a file has none
+		if len(names) == 0 {
+			files = append(files, path)
+		}
+		for _, name := range names {
+			files = append(files, filepath.Join(path, name))
+		}
+	}
+	return files
 }
 
 func addAdversaryFlag(flags *pflag.FlagSet, rate *float64) {
@@ -112,8 +130,10 @@ func commandLine(cmd *cobra.Command, args ...string) string {
 	cmd.Flags().Visit(func(f *pflag.Flag) {
 		switch value := f.Value.String(); {
 		case f.Name == "out" || f.Name == "label" || f.Name == "json" || f.Name == "format":
-		case f.Name == "link":
-			words = append(words, "--link", "FILE")
+		case isPathFlag(f):
+			words = append(words, "--"+f.Name, "FILE")
+		case isListFlag(f):
+			words = append(words, "--"+f.Name, strings.Trim(value, "[]"))
 		case f.NoOptDefVal != "":
 			words = append(words, strings.TrimSuffix("--"+f.Name+"="+value, "=true"))
 		case value == "":

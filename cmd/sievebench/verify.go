@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/sievebench/sievebench/dpow"
+	"github.com/sievebench/sievebench/hashers"
 	"github.com/sievebench/sievebench/internal/units"
 	"github.com/sievebench/sievebench/verifier"
 )
@@ -22,8 +23,9 @@ func verifyCommand(c *console) *cobra.Command {
 		Short: "Check a proof of work",
 		Long: `Check a proof of work. The exit code is 0 if it is valid, and 1 if it is refused.
 It is 2 for a file that can be no proof: one under 49 bytes, or larger than the format allows.`,
-		Example: exampleChallenge + "  sievebench verify --challenge $C --weight 1e8 --paths 507 proof.bin",
-		Args:    arguments(1, 1),
+		Example: exampleChallenge + `  sievebench verify --challenge $C --weight 1e8 --paths 507 proof.bin
+  sievebench verify --challenge $C --weight 123456789 --paths 343 --proof-format 2 proof.bin`,
+		Args: arguments(1, 1),
 	}
 	flags := addProofFlags(cmd)
 	c.addJSONFlag(cmd)
@@ -36,7 +38,7 @@ It is 2 for a file that can be no proof: one under 49 bytes, or larger than the 
 		if err != nil {
 			return err
 		}
-		ticket, refusal := verifier.New(backend).Verify(params, proof)
+		ticket, refusal := verifyWithHint(verifier.New(backend), params, proof)
 		verdict := struct {
 			Valid  bool   `json:"valid"`
 			Reason string `json:"reason,omitempty"`
@@ -57,12 +59,26 @@ It is 2 for a file that can be no proof: one under 49 bytes, or larger than the 
 	return cmd
 }
 
+// verifyWithHint adds to a refusal that the proof is valid in the other format, if it is.
+func verifyWithHint(v *verifier.Verifier, p dpow.Params, proof []byte) (hashers.Node, error) {
+	ticket, refusal := v.Verify(p, proof)
+	if refusal == nil {
+		return ticket, nil
+	}
+	asked := p.Format
+	p.Format = dpow.Format1 + dpow.Format2 - asked
+	if _, err := v.Verify(p, proof); err == nil {
+		refusal = fmt.Errorf("%w in format %d, but a valid one in format %d: pass --proof-format %[3]d", verifier.ErrInvalid, asked, p.Format)
+	}
+	return ticket, refusal
+}
+
 func readProof(path string) ([]byte, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
-	limit := dpow.MaxProofSize(dpow.MaxWeight, dpow.MaxPaths)
+	limit := dpow.Format2.MaxProofSize(dpow.MaxWeight, dpow.MaxPaths)
 	proof, err := io.ReadAll(io.LimitReader(f, int64(limit)+1))
 	switch err = errors.Join(err, f.Close()); {
 	case err != nil:

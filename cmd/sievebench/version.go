@@ -21,14 +21,15 @@ func versionCommand(c *console) *cobra.Command {
 		RunE: func(*cobra.Command, []string) error {
 			if c.json {
 				return printJSON(c, struct {
-					Version     string `json:"version"`
-					Go          string `json:"go"`
-					OS          string `json:"os"`
-					Arch        string `json:"arch"`
-					ProofFormat int    `json:"proof_format"`
-				}{buildinfo.Name(), runtime.Version(), runtime.GOOS, runtime.GOARCH, dpow.FormatVersion})
+					Version      string `json:"version"`
+					Go           string `json:"go"`
+					OS           string `json:"os"`
+					Arch         string `json:"arch"`
+					ProofFormat  int    `json:"proof_format"`
+					ProofFormats []int  `json:"proof_formats"`
+				}{buildinfo.Name(), runtime.Version(), runtime.GOOS, runtime.GOARCH, dpow.FormatVersion, []int{dpow.Format1.Number(), dpow.Format2.Number()}})
 			}
-			fmt.Fprintf(c.out, "sievebench %s (%s, %s/%s), proof format %d\n", buildinfo.Name(), runtime.Version(), runtime.GOOS, runtime.GOARCH, dpow.FormatVersion)
+			fmt.Fprintf(c.out, "sievebench %s (%s, %s/%s), proof format %d and %d\n", buildinfo.Name(), runtime.Version(), runtime.GOOS, runtime.GOARCH, dpow.Format1.Number(), dpow.Format2.Number())
 			return nil
 		},
 	}

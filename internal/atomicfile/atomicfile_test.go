@@ -4,6 +4,7 @@ package atomicfile
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -21,6 +22,31 @@ func TestWriteGoesThroughALinkAndKeepsPermissions(t *testing.T) {
 	entries, _ := os.ReadDir(dir)
 	if string(content) != "new" || info.Mode().Perm() != 0o600 || len(entries) != 2 {
 		t.Fatalf("content %q, mode %v, entries %v", content, info.Mode(), entries)
+	}
+}
+
+func TestWriteMakesTheFileThatALinkAwaits(t *testing.T) {
+	dir := t.TempDir()
+	link := filepath.Join(dir, "link")
+	if err := errors.Join(os.Symlink("target", link), Write(link, []byte("new"))); err != nil {
+		t.Fatal(err)
+	}
+	if content, err := os.ReadFile(filepath.Join(dir, "target")); string(content) != "new" {
+		t.Errorf("the target has %q, %v", content, err)
+	}
+}
+
+func TestADescriptorIsAddedTo(t *testing.T) {
+	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, err = log.WriteString("earlier ")
+	if err := errors.Join(err, Write(fmt.Sprint("/dev/fd/", log.Fd()), []byte("new")), log.Close()); err != nil {
+		t.Fatal(err)
+	}
+	if content, _ := os.ReadFile(log.Name()); string(content) != "earlier new" {
+		t.Errorf("the log has %q", content)
 	}
 }
 

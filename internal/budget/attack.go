@@ -2,6 +2,7 @@ package budget
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/sievebench/sievebench/hashers"
 	"github.com/sievebench/sievebench/internal/units"
@@ -24,37 +25,70 @@ func Devices() []results.Adversary {
 	}
 }
 
-// Attack returns how many devices of a rate would reach ρ of a network's weight. A rate of 0 means the first of Devices.
-func Attack(p results.Parameters, meanWeight, rate float64) *results.Adversary {
-	a := Devices()[0]
-	if rate > 0 {
-		a = results.Adversary{Device: "the given device", CallsPerSecond: rate, Basis: results.Given}
-	} else if p.Hash != hashers.SHA256 {
-		a.Source += fmt.Sprintf("; it is for %s, and stands in for %s", hashers.SHA256, p.Hash)
+// blake3PerSHA256 is how many BLAKE3 calls a device is taken to make in the time of one of SHA-256, which has twice the operations.
+const blake3PerSHA256 = 2
+
+// FindDevice returns the one of [Devices] whose name holds that text, whatever its case and spacing.
+func FindDevice(text string) (results.Adversary, error) {
+	squeezed := func(name string) string {
+		return strings.NewReplacer(" ", "", "-", "", "_", "").Replace(strings.ToLower(name))
 	}
-	// The rate is absolute, so the speedup's backend and hardware factors have no part in this.
-	correctCalls := float64(p.Nodes) * Calls(uint64(meanWeight), p.Paths)
+	var names []string
+	var found []results.Adversary
+	for _, d := range Devices() {
+		names = append(names, d.Device)
+		if strings.Contains(squeezed(d.Device), squeezed(text)) {
+			found = append(found, d)
+		}
+	}
+	if len(found) != 1 {
+		return results.Adversary{}, fmt.Errorf("%.60q does not name one of the devices with a published rate: %s", text, strings.Join(names, ", "))
+	}
+	return found[0], nil
+}
+
+// DeviceOfRate returns a device of a given rate. A rate of 0 means the first of [Devices].
+func DeviceOfRate(rate float64) results.Adversary {
+	if rate == 0 {
+		return Devices()[0]
+	}
+	return results.Adversary{Device: "the given device", CallsPerSecond: rate, Basis: results.Given}
+}
+
+// DeviceOfProfile returns all of a host's hardware as one device, with its fastest backend.
+func DeviceOfProfile(p *results.Profile) results.Adversary {
+	return results.Adversary{Device: p.Host.Name(), CallsPerSecond: HostOf(p).fullRate(), Basis: results.Measured, Source: "its profile"}
+}
+
+// Attack returns the device with the count that would reach ρ of a network's weight in a bad step.
+func Attack(p results.Parameters, meanWeight float64, a results.Adversary) *results.Adversary {
+	if a.Basis == results.Published && p.Hash == hashers.BLAKE3 {
+		a.CallsPerSecond *= blake3PerSHA256
+		a.Basis, a.Source = results.Extrapolated, fmt.Sprintf("twice its published rate for %s, which has twice the operations of %s; %s", hashers.SHA256, p.Hash, a.Source)
+	}
+	// The rate is absolute, so the speedup's backend, idle and hardware factors have no part in this.
+	correctCalls := float64(p.Nodes) * Calls(uint64(meanWeight), p.Paths) * dependable(p.Budget)
 	a.Count = adversaryPerCorrect * correctCalls * p.WorkThreshold / (p.StepSeconds + p.Reserve.Total()) / a.CallsPerSecond
 	return &a
 }
 
-// AttackOn returns a profile's adversary, or the default one if the file has none.
-func AttackOn(p *results.Profile) *results.Adversary {
-	if p.Adversary != nil {
-		return p.Adversary
+// SavedAttack returns a file's adversary. Early files have none, or SHA-256's rate for either hash function.
+func SavedAttack(p results.Parameters, meanWeight float64, saved *results.Adversary) *results.Adversary {
+	if saved == nil || saved.Basis == results.Published && p.Hash != hashers.SHA256 {
+		return Attack(p, meanWeight, DeviceOfRate(0))
 	}
-	return Attack(p.Parameters, float64(p.Weight), 0)
+	return saved
 }
 
 // DescribeAttack gives the count, and where the rate comes from.
 func DescribeAttack(a *results.Adversary) string {
 	count := fmt.Sprintf("%s × %s", units.Number(a.Count), a.Device)
 	if a.Count < 1 {
-		count = fmt.Sprintf("Less than one device, %s,", count)
+		count = fmt.Sprintf("less than one device, %s,", count)
 	}
 	basis := string(a.Basis)
-	if a.Basis == results.Published {
-		basis = "published, not measured: " + a.Source
+	if a.Basis == results.Published || a.Basis == results.Extrapolated {
+		basis += ", not measured: " + a.Source
 	}
-	return fmt.Sprintf("%s would pass the tolerated share, at %s (%s).", count, units.Rate(a.CallsPerSecond), basis)
+	return fmt.Sprintf("At %s each, %s would pass the tolerated share (%s).", units.Rate(a.CallsPerSecond), count, basis)
 }

@@ -15,9 +15,9 @@ func WithBlockSize(p results.Parameters, blockBytes int) (results.Parameters, er
 	if err := p.Validate(); err != nil || blockBytes <= before.BlockBytes {
 		return p, err
 	}
-	flood := evenFloodShare
+	flood := EvenFloodShare
 	if before.Relay.Flood > 0 {
-		flood = before.Relay.Flood / floodSeconds(before.Budget, p.Nodes)
+		flood = before.Relay.Flood / FloodSeconds(before.Budget, p.Nodes)
 	}
 	reserveForBytes(&p.Budget, p.Settings, flood)
 	// An early file may reserve more than the model now asks for, and its nodes may need that.
@@ -31,7 +31,7 @@ func WithBlockSize(p results.Parameters, blockBytes int) (results.Parameters, er
 	p.SafeWeight = uint64(float64(p.SafeWeight) * shrunk)
 	p.Speedup.Time = (p.StepSeconds + p.Reserve.Total()) / p.WindowSeconds
 	p.Speedup.Total *= p.Speedup.Time / before.Speedup.Time
-	p.ToleratedShare = ToleratedShare(p.Speedup.Total)
+	p.ToleratedShare = Tolerated(p.Budget)
 	return p, nil
 }
 
@@ -39,7 +39,7 @@ func WithBlockSize(p results.Parameters, blockBytes int) (results.Parameters, er
 func BlockSeconds(s results.Settings, blockBytes int) float64 {
 	reserve := func(s results.Settings) float64 {
 		b := results.Budget{ProofBytes: 1} // the proofs cancel out
-		reserveForBytes(&b, s, evenFloodShare)
+		reserveForBytes(&b, s, EvenFloodShare)
 		return b.Reserve.Total()
 	}
 	larger := s

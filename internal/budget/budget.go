@@ -3,14 +3,12 @@
 package budget
 
 import (
-	"cmp"
-	"fmt"
+	"crypto/ed25519"
 	"math"
 	"slices"
 	"time"
 
 	"github.com/sievebench/sievebench/dpow"
-	"github.com/sievebench/sievebench/internal/units"
 	"github.com/sievebench/sievebench/node/core"
 	"github.com/sievebench/sievebench/results"
 )
@@ -39,21 +37,17 @@ func MessageBytes(proofBytes float64, nodes, blockBytes int) float64 {
 	return proofBytes + float64(emptyMessageBytes+len(core.ID{})*nodes+blockBytes)
 }
 
+// SignatureBytes returns what a message of that format has beyond [MessageBytes].
+func SignatureBytes(f dpow.Format) float64 {
+	if f == dpow.Format2 {
+		return ed25519.SignatureSize
+	}
+	return 0
+}
+
 // LeastWeight returns the lightest message that a network should accept, given its slowest host's weight.
 func LeastWeight(slowest uint64, paths int) uint64 {
 	return max(uint64(paths), slowest/leastWeightDivisor)
-}
-
-// Host is what was measured of one kind of node, in calls a second.
-type Host struct {
-	MedianRate, SafeRate, VerifyRate float64
-	// BackendFactor is the rate of its fastest backend over that of the one it uses.
-	BackendFactor float64
-}
-
-// HostOf returns a profile's measurements.
-func HostOf(p *results.Profile) Host {
-	return Host{p.Rate.Median, p.Rate.Safe, p.VerifyRate, p.Speedup.Backend}
 }
 
 // Outcome is a budget with the weight of each host.
@@ -70,147 +64,90 @@ func Weight(rate, window float64, paths int, most uint64) uint64 {
 	return uint64(max(0, min((rate*window-float64(paths))/2, float64(most))))
 }
 
-// Size works out the budget of a network with equally many nodes of each host. The settings must be
-// valid. fits is false if no window is left, or if some host could not prove even k leaves in it.
-func Size(s results.Settings, hosts []Host) (o Outcome, fits bool) {
-	o.Paths, _ = dpow.SoundPaths(s.WorkThreshold, s.Security, s.MaxWeight) // valid settings give no error
+// A Model is a network's hosts in one proof format, ready to be sized for many steps and thresholds.
+type Model struct {
+	hosts   []Host
+	badStep float64
+}
+
+// ModelOf takes the proof format and the number of nodes from the settings.
+func ModelOf(s results.Settings, hosts []Host) Model { return Model{hosts, BadStep(s, hosts)} }
+
+// Size works out the budget of a network of those hosts. The settings must be valid.
+// fits is false if no window is left, or if some host could not prove even k leaves in it.
+func Size(s results.Settings, hosts []Host) (o Outcome, fits bool) { return ModelOf(s, hosts).Size(s) }
+
+// Size is as the function [Size], for settings with the model's format and nodes.
+func (m Model) Size(s results.Settings) (o Outcome, fits bool) {
+	if o, fits = fit(s, m.hosts); !fits {
+		return o, false
+	}
+	kinds := kindsOf(s.Nodes, m.hosts, o.Weights)
+	o.LeastWeight = LeastWeight(slices.Min(o.Weights), o.Paths)
+	o.SafeWeight = uint64(kinds.safeWeight(s))
+	o.BadStep, o.CrowdedShare = m.badStep, kinds.crowdedShare(s)
+	o.Speedup = o.speedup(s, m.hosts)
+	o.ToleratedShare, o.PaperShare = Tolerated(o.Budget), s.WorkThreshold*results.Rho
+	return o, true
+}
+
+// fit finds the reserve, the window and the weights.
+func fit(s results.Settings, hosts []Host) (o Outcome, fits bool) {
+	o.Paths, _ = s.ProofFormat.SoundPaths(s.WorkThreshold, s.Security, s.MaxWeight) // valid settings give no error
 	o.PaperPaths, _ = dpow.PaperPaths(s.WorkThreshold, s.Security)
 	weights := func(window float64) (all []uint64, fit bool) {
 		all, fit = o.Weights[:0], window >= leastWindow*s.StepSeconds
 		for _, h := range hosts {
-			weight := Weight(h.SafeRate, window, o.Paths, s.MaxWeight)
+			weight := h.weight(s.ProofFormat, window, o.Paths, s.MaxWeight)
 			fit = fit && weight >= uint64(o.Paths)
 			all = append(all, max(weight, uint64(o.Paths)))
 		}
 		return all, fit
 	}
-	// A longer window means larger proofs and so a larger reserve. Bisection finds where they meet.
+	// A longer window means larger proofs and so a larger reserve. Bisection finds where they meet,
+	// and quickly, since what one window's reserve leaves of the step lies on the other side of that point.
+	const precision = 1e-8
 	short, long := leastWindow*s.StepSeconds, s.StepSeconds
-	for range 24 {
+	for long-short > precision*s.StepSeconds {
 		window := (short + long) / 2
 		o.Weights, _ = weights(window)
-		if o.reserve(s, hosts); window+o.Reserve.Total() <= s.StepSeconds {
-			short = window
-		} else {
-			long = window
-		}
+		o.reserve(s, hosts)
+		left := s.StepSeconds - o.Reserve.Total()
+		short, long = max(short, min(window, left)), min(long, max(window, left))
 	}
 	o.Weights, _ = weights(long)
 	o.reserve(s, hosts)
 	o.WindowSeconds = s.StepSeconds - o.Reserve.Total()
-	if o.Weights, fits = weights(o.WindowSeconds); !fits {
-		return o, false
-	}
-	o.LeastWeight = LeastWeight(slices.Min(o.Weights), o.Paths)
-	o.SafeWeight = safeWeight(o.Weights)
-	o.speedup(s, hosts)
-	return o, true
+	o.Weights, fits = weights(o.WindowSeconds)
+	return o, fits
 }
 
 func (o *Outcome) reserve(s results.Settings, hosts []Host) {
-	var meanLog, calls float64
+	var logs, parts float64
 	slowestVerifier := math.Inf(1)
 	for i, h := range hosts {
-		meanLog += math.Log(float64(o.Weights[i])) / float64(len(hosts))
+		logs, parts = logs+h.part()*math.Log(float64(o.Weights[i])), parts+h.part()
 		slowestVerifier = min(slowestVerifier, h.VerifyRate)
 	}
 	// A proof's cost grows with log w, so the mean cost is that of the geometric mean.
-	o.ProofBytes, calls = dpow.ExpectedCost(uint64(math.Round(math.Exp(meanLog))), o.Paths)
+	proofBytes, calls := s.ProofFormat.ExpectedCost(uint64(math.Round(math.Exp(logs/parts))), o.Paths)
+	o.ProofBytes = proofBytes
 	o.Reserve = results.Reserve{Delay: s.DelaySeconds, Skew: 2 * s.SkewSeconds, Verification: float64(s.Nodes) * calls / slowestVerifier}
 	o.VerificationOverhead = o.Reserve.Verification / s.StepSeconds
-	reserveForBytes(&o.Budget, s, floodShare(o.Weights))
+	reserveForBytes(&o.Budget, s, floodShare(hosts, o.Weights))
 }
 
 // reserveForBytes sets the terms that depend on the block size. flood is the bytes that an adversary
 // can put ahead of a correct message, over those of all correct messages.
 func reserveForBytes(b *results.Budget, s results.Settings, flood float64) {
 	n := float64(s.Nodes)
-	b.MessageBytes = MessageBytes(b.ProofBytes, s.Nodes, s.BlockBytes)
+	b.MessageBytes = MessageBytes(b.ProofBytes, s.Nodes, s.BlockBytes) + SignatureBytes(s.ProofFormat)
 	b.Relay = Relay(s, b.MessageBytes, b.Reserve.Verification/n)
-	b.Relay.Flood = flood * floodSeconds(*b, s.Nodes)
-	b.Relay.Stall = stallSeconds(*b)
+	b.Relay.Flood = flood * FloodSeconds(*b, s.Nodes)
+	b.Relay.Stall = StallSeconds(*b)
+	b.Relay.History = historySeconds(*b, s)
 	b.Reserve.Transfer = b.Relay.Total()
 	b.Reserve.Protocol = protocolFixed + protocolPerMessage*n + protocolPerName*n*n + protocolPerBlockByte*float64(s.BlockBytes)
-}
-
-func (o *Outcome) speedup(s results.Settings, hosts []Host) {
-	var needed, median, fastest float64
-	for i, h := range hosts {
-		needed += Calls(o.Weights[i], o.Paths) / o.WindowSeconds
-		median += h.MedianRate
-		fastest += h.MedianRate * h.BackendFactor
-	}
-	f := results.Speedup{
-		Skipping: 1 / s.WorkThreshold,
-		Time:     (s.StepSeconds + o.Reserve.Total()) / o.WindowSeconds,
-		Margin:   median / needed,
-		Backend:  fastest / median,
-		Hardware: s.HardwareFactor,
-	}
-	f.Total = f.Skipping * f.Time * f.Margin * f.Backend * f.Hardware
-	o.Speedup = f
-	o.ToleratedShare = ToleratedShare(f.Total)
-	o.PaperShare = s.WorkThreshold * results.Rho
-}
-
-// ToleratedShare returns the part of all hardware at which an adversary with that speedup reaches ρ of the weight.
-func ToleratedShare(speedup float64) float64 {
-	return results.Rho / (results.Rho + speedup*(1-results.Rho))
-}
-
-// Term is one part of the reserve.
-type Term struct {
-	Name    string
-	Seconds float64
-	Basis   results.Basis
-	Remedy  string
-}
-
-// Terms lists the parts of a reserve.
-func Terms(r results.Reserve) []Term {
-	return []Term{
-		{"network delay", r.Delay, results.Given, "a lower --delay, if the network allows"},
-		{"clock skew, twice", r.Skew, results.Given, "a lower --skew, if the clocks allow"},
-		{"transfer", r.Transfer, results.Modelled, "more --bandwidth, a lower --rtt, fewer --nodes or a lower --work-threshold"},
-		{"verification", r.Verification, results.Measured, "fewer --nodes or a lower --work-threshold"},
-		{"Sieve, MMR and storage", r.Protocol, results.Modelled, "fewer --nodes"},
-	}
-}
-
-// TermsOf is Terms, with the delay and the skew marked as measured if they came from links.
-func TermsOf(p results.Parameters) []Term {
-	terms := Terms(p.Reserve)
-	terms[0].Basis, terms[1].Basis = BasisOf(p.FromLinks.Delay), BasisOf(p.FromLinks.Skew)
-	return terms
-}
-
-// BasisOf returns the basis of a setting.
-func BasisOf(fromLinks bool) results.Basis {
-	if fromLinks {
-		return results.Measured
-	}
-	return results.Given
-}
-
-// LargestTerm returns the part of the reserve that takes the most time.
-func LargestTerm(r results.Reserve) Term {
-	return slices.MaxFunc(Terms(r), func(a, b Term) int { return cmp.Compare(a.Seconds, b.Seconds) })
-}
-
-// ExplainNoWindow names the term that ate the window of a step that does not fit, and a step that would.
-func ExplainNoWindow(s results.Settings, hosts []Host) string {
-	o, _ := Size(s, hosts)
-	term := LargestTerm(o.Reserve)
-	cause := fmt.Sprintf("a step of %s leaves no window to prove in. The reserve takes at least %s, and its largest term is %s, at %s.",
-		units.Seconds(s.StepSeconds), units.Seconds(o.Reserve.Total()), term.Name, units.Seconds(term.Seconds))
-	for _, step := range RoundSteps() {
-		longer := s
-		longer.StepSeconds = step
-		if o, fits := Size(longer, hosts); fits && step > s.StepSeconds && o.WindowSeconds >= step/2 {
-			return fmt.Sprintf("%s --step %v would fit, with half of it or more for proving; or try %s", cause, Duration(step), term.Remedy)
-		}
-	}
-	return fmt.Sprintf("%s No step up to a day leaves half of it for proving: try %s", cause, term.Remedy)
 }
 
 // Duration converts seconds, to the microsecond.

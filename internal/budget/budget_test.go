@@ -41,7 +41,7 @@ func TestEveryWeightFitsItsWindow(t *testing.T) {
 		s.Nodes = rapid.IntRange(1, 3000).Draw(t, "nodes")
 		s.WorkThreshold = rapid.Float64Range(0.1, 0.999).Draw(t, "t")
 		rate := rapid.Float64Range(1e3, 1e10).Draw(t, "rate")
-		hosts := append([]Host{{rate, 0.9 * rate, rate / 4, 1}}, typical...)
+		hosts := append([]Host{{MedianRate: rate, SafeRate: 0.9 * rate, VerifyRate: rate / 4, BackendFactor: 1}}, typical...)
 		o, fits := Size(s, hosts)
 		if fits != (s.Nodes <= MaxNodes(s, hosts)) {
 			t.Fatalf("fits is %v, but the largest network has %d nodes", fits, MaxNodes(s, hosts))

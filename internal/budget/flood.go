@@ -6,54 +6,36 @@ import (
 	"github.com/sievebench/sievebench/results"
 )
 
-// The relay serves first the messages that weigh at least fastLane of a usual one. Usual is the weight above
+// The relay serves first the messages that weigh at least FastLane of a usual one. Usual is the weight above
 // which two thirds of a step's weight lies, so an adversary can move it from the lightest correct node's to the median.
 const (
-	fastLane = 0.75
-	// evenFloodShare is the floodShare of nodes of one weight.
-	evenFloodShare = adversaryPerCorrect / fastLane
+	FastLane = 0.75
+	// EvenFloodShare is the floodShare of nodes of one weight.
+	EvenFloodShare = adversaryPerCorrect / FastLane
 )
 
-// patience is the share of the reserve that an announcer can waste: the relay's wait, and a little that its bytes earn.
-const patience = 1.0 / 5
+// stallShare is the share of the reserve that an announcer can waste: the relay's wait, and a little that its bytes earn.
+const stallShare = 1.0 / 5
 
 // floodShare returns how many messages an adversary can put in the fast lane, for each correct one.
-func floodShare(weights []uint64) float64 {
-	return evenFloodShare * sum(weights) / float64(len(weights)) / float64(slices.Min(weights))
+func floodShare(hosts []Host, weights []uint64) float64 {
+	return EvenFloodShare * MeanWeight(hosts, weights) / float64(slices.Min(weights))
 }
 
-// safeWeight returns the least weight that an adversary cannot push out of the fast lane.
-func safeWeight(weights []uint64) uint64 {
-	left := sum(weights) / 2
-	for _, weight := range slices.Backward(slices.Sorted(slices.Values(weights))) {
-		if left -= float64(weight); left < 0 {
-			return uint64(fastLane * float64(weight))
-		}
-	}
-	return 0
-}
-
-// floodSeconds is the time for as many bytes as the correct nodes send, if all of them are proof.
-func floodSeconds(b results.Budget, nodes int) float64 {
+// FloodSeconds is the time for as many bytes as the correct nodes send, if all of them are proof.
+func FloodSeconds(b results.Budget, nodes int) float64 {
 	// No node has to fetch its own message, but all must fetch an adversary's.
 	wire := b.Relay.Wire * float64(nodes) / float64(max(1, nodes-1))
 	return wire + b.Reserve.Verification*b.MessageBytes/b.ProofBytes
 }
 
-// stallSeconds is the time to wait for one announcer in vain and to ask another, and for one more hop around the peers that
+// StallSeconds is the time to wait for one announcer in vain and to ask another, and for one more hop around the peers that
 // pass nothing on. The wait is a share of the reserve that this is a part of. A message that its maker pushes to all waits for nobody.
-func stallSeconds(b results.Budget) float64 {
+func StallSeconds(b results.Budget) float64 {
 	if b.Relay.Hops <= 1 {
 		return 0
 	}
 	rest := b.Reserve.Delay + b.Reserve.Skew + b.Reserve.Verification + b.Relay.Total()
 	askAgain, detour := b.Relay.RoundTrip, 1.5*b.Relay.RoundTrip
-	return (rest+askAgain+detour)/(1-patience) - rest
-}
-
-func sum(weights []uint64) (total float64) {
-	for _, weight := range weights {
-		total += float64(weight)
-	}
-	return total
+	return (rest+askAgain+detour)/(1-stallShare) - rest
 }

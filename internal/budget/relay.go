@@ -55,7 +55,7 @@ func routeOf(shape results.Shape, nodes int) route {
 	// A random graph's longest route is about that at which every pair of nodes expects a path.
 	hops := max(2, math.Ceil(math.Log(n*math.Log(n))/math.Log(openPeers-1)))
 	// Whoever has the most links pushes the most copies, and is asked for more than its share.
-	return route{int(hops), 1.1*(n-1) + min(n-1-openPeers/2, 0.75*openPeers), min(n-1, openPeers)}
+	return route{int(hops), 1.1*(n-1) + min(n-1-openPeers/2, openPeers/2), min(n-1, openPeers)}
 }
 
 // Hops returns the number of links on the longest route.
@@ -110,4 +110,13 @@ func SlowStart(bytes, bytesPerSecond, rtt float64) (lost float64) {
 		lost, bytes = lost+rtt-window/bytesPerSecond, bytes-window
 	}
 	return lost + max(0, bytes-MostWindow)*(1/reached-1/bytesPerSecond)
+}
+
+// historySeconds is what a peer that fetches history adds to a reserve. A node serves none in the first
+// 1.5 s, and then 256 KiB a second, which takes at most its fair half of a slow link.
+func historySeconds(b results.Budget, s results.Settings) float64 {
+	const pause, trickle = 1.5, 256 << 10
+	share := min(trickle/messageRate(s), 0.5)
+	rest := b.Reserve.Delay + b.Reserve.Skew + b.Reserve.Verification + b.Relay.Total()
+	return max(0, rest-pause) * share / (1 - share)
 }

@@ -1,6 +1,7 @@
 package budget
 
 import (
+	"slices"
 	"sort"
 
 	"github.com/sievebench/sievebench/results"
@@ -37,16 +38,39 @@ type Point struct {
 }
 
 // Sweep sizes the network at each threshold, and leaves out those that do not fit.
-func Sweep(s results.Settings, hosts []Host, thresholds []float64) (points []Point) {
+func Sweep(s results.Settings, hosts []Host, thresholds []float64) []Point {
+	return ModelOf(s, hosts).sweep(s, thresholds)
+}
+
+func (m Model) sweep(s results.Settings, thresholds []float64) (points []Point) {
 	for _, s.WorkThreshold = range thresholds {
 		if s.Validate() != nil {
 			continue
 		}
-		if o, fits := Size(s, hosts); fits {
+		if o, fits := m.Size(s); fits {
 			points = append(points, Point{s, o})
 		}
 	}
 	return points
+}
+
+// Best sizes the network at the settings' threshold, or at the best of [Thresholds] if that is 0.
+// The tolerated share has one peak, so a coarse sweep shows where to look closely.
+func (m Model) Best(s results.Settings) (best Point, found bool) {
+	if s.WorkThreshold != 0 {
+		return Best(m.sweep(s, []float64{s.WorkThreshold}))
+	}
+	const stride = 8
+	all := Thresholds()
+	var coarse []float64
+	for some := range slices.Chunk(all, stride) {
+		coarse = append(coarse, some[0])
+	}
+	if best, found = Best(m.sweep(s, coarse)); !found {
+		return best, false
+	}
+	at := slices.Index(all, best.WorkThreshold)
+	return Best(m.sweep(s, all[max(0, at-stride+1):min(len(all), at+stride)]))
 }
 
 // Best returns the first of the points that tolerates the most hardware, if there are any.
@@ -64,7 +88,7 @@ func MaxNodes(s results.Settings, hosts []Host) int {
 	const beyondAnyStep = 1 << 21
 	return sort.Search(beyondAnyStep, func(fewer int) bool {
 		s.Nodes = fewer + 1
-		_, fits := Size(s, hosts)
+		_, fits := fit(s, hosts)
 		return !fits
 	})
 }

@@ -6,8 +6,25 @@ import (
 	"strings"
 )
 
-// release is set by the linker in scripts/release.
-var release string
+// The linker sets release in scripts/release, and linkedCommit in scripts/publish, since Go records none in a linked worktree.
+var release, linkedCommit string
+
+// Commit returns the commit that was built, followed by "+modified" if the tree differed from it, or "" if Go did not record one.
+func Commit() string {
+	info, ok := debug.ReadBuildInfo()
+	if !ok || linkedCommit != "" {
+		return linkedCommit
+	}
+	var commit, modified string
+	for _, setting := range info.Settings {
+		if setting.Key == "vcs.revision" {
+			commit = setting.Value
+		} else if setting.Key == "vcs.modified" && setting.Value == "true" {
+			modified = "+modified"
+		}
+	}
+	return commit + modified
+}
 
 // Name returns the release, or else the version that Go recorded, or else "devel", with any build tags.
 func Name() string {

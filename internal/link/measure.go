@@ -66,7 +66,8 @@ func Measure(ctx context.Context, target string, o Options) (*results.Link, erro
 			return nil, errors.Join(ctx.Err(), fmt.Errorf("cannot measure the %s: %w", stage.name, explain(err)))
 		}
 	}
-	c.Warnings = advise(&c.Link, c.loopback)
+	c.Warnings = []string{}
+	c.Warn(advise(&c.Link, c.loopback)...)
 	return &c.Link, nil
 }
 
@@ -206,22 +207,26 @@ func (c *client) burst(ctx context.Context, q request) (seconds float64, err err
 	return seconds, err
 }
 
-func advise(l *results.Link, loopback bool) []string {
+func advise(l *results.Link, loopback bool) (warnings []results.Warning) {
 	const noticed, slowBurst, unsteady = 0.02, 1.5, 2
-	warnings := []string{}
-	if loopback {
-		warnings = append(warnings, "The link is this host's loopback, and says nothing of a real one. Run link --listen on another host.")
+	warn := func(code results.WarningCode, values results.Values, text string) {
+		warnings = append(warnings, results.Warning{Code: code, Values: values, Text: text})
 	}
-	if math.Abs(l.ClockOffsetSeconds) > l.ClockErrorSeconds+noticed {
-		warnings = append(warnings, fmt.Sprintf("The link's two clocks differ by %s, which the reserve must cover. Run NTP on both hosts, and measure again.",
-			units.Seconds(math.Abs(l.ClockOffsetSeconds))))
+	if loopback {
+		warn("loopback", nil, "The link is this host's loopback, and says nothing of a real one. Run link --listen on another host.")
+	}
+	if offset := math.Abs(l.ClockOffsetSeconds); offset > l.ClockErrorSeconds+noticed {
+		warn("clocks-differ", results.Values{"seconds": offset},
+			fmt.Sprintf("The link's two clocks differ by %s, which the reserve must cover. Run NTP on both hosts, and measure again.", units.Seconds(offset)))
 	}
 	if slowest := slices.Max(l.RoundTripSamples); slowest > unsteady*l.RoundTripSeconds+noticed {
-		warnings = append(warnings, fmt.Sprintf("The link's round trip is unsteady, and reached %s. Stop other traffic, or give that as --rtt.", units.Seconds(slowest)))
+		warn("unsteady-round-trip", results.Values{"seconds": slowest},
+			fmt.Sprintf("The link's round trip is unsteady, and reached %s. Stop other traffic, or give that as --rtt.", units.Seconds(slowest)))
 	}
 	if expected := budget.BurstSeconds(l); l.BurstSeconds > slowBurst*expected+noticed {
-		warnings = append(warnings, fmt.Sprintf("The link took %s over a burst, where its bandwidth and round trip explain %s. It may lose packets. A plan counts the rest as delay.",
-			units.Seconds(l.BurstSeconds), units.Seconds(expected)))
+		warn("slow-burst", results.Values{"seconds": l.BurstSeconds, "expected_seconds": expected},
+			fmt.Sprintf("The link took %s over a burst, where its bandwidth and round trip explain %s. It may lose packets. A plan counts the rest as delay.",
+				units.Seconds(l.BurstSeconds), units.Seconds(expected)))
 	}
 	return warnings
 }

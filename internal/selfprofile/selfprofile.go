@@ -2,31 +2,23 @@
 package selfprofile
 
 import (
-	"errors"
-	"fmt"
+	"cmp"
 	"math"
 	"time"
 
 	"github.com/sievebench/sievebench/dpow"
 	"github.com/sievebench/sievebench/internal/budget"
 	"github.com/sievebench/sievebench/internal/stat"
-	"github.com/sievebench/sievebench/internal/units"
 	"github.com/sievebench/sievebench/node/core"
 	"github.com/sievebench/sievebench/results"
 )
 
-const (
-	remembered = 500
-	// Fewer steps than this cannot show one miss in 100.
-	tellingSteps = 100
-)
-
-// ErrTooEarly is the error of a Log that lacks the steps for a profile.
-var ErrTooEarly = errors.New("the node has not yet sent and verified a message: ask again in a few steps")
+const remembered = 500
 
 // A Step is what a node did in one step that it took part in.
 type Step struct {
-	// Window is the time from the start of proving to the send time. Leaves were built in the time Proving.
+	// Window is the time from the start of proving to the send time. Leaves were built in the time
+	// Proving, which in proof format 2 leaves out the close.
 	Window, Proving time.Duration
 	Leaves          uint64
 	// Sent is the weight of its message, or 0 if it missed the step.
@@ -42,6 +34,14 @@ type Node struct {
 	Host    results.Host
 	Setup   results.Setup
 	Tuned   bool
+	// Cap is the weight that its operator holds it to, or 0.
+	Cap uint64
+	// BestThreads is the number that it found fastest, or 0 if it did not measure that.
+	BestThreads int
+	// Devices are those that it proves on, instead of its threads if DevicesOnly is set, and the GPUs that
+	// stand idle or are out of service. With none, the idle ones are those of Given.
+	Devices     []results.Device
+	DevicesOnly bool
 	// Given is the profile that the node was started with, if any. It has what a node cannot measure.
 	Given *results.Profile
 }
@@ -57,38 +57,64 @@ func (l *Log) Add(s Step) {
 
 // A summary is the figures of a Log. Rates are in calls a second, and times in seconds.
 type summary struct {
+	// rate.Sent has what each step sent, over its window. In format 2 a step that reached its cap counts as filled.
 	rate           results.Rate
 	window, weight float64 // means
 	missed         int
+	// margin is what the windows had room for over what was made of them, and capped is that over what was sent.
+	margin, capped float64
 }
 
-func (l Log) summary(paths int) (s summary, known bool) {
-	var sentCalls, windows float64
+func (n Node) isDeadline() bool { return n.Genesis.ProofFormat == dpow.Format2 }
+
+func (l Log) summary(n Node) (s summary, known bool) {
+	paths := n.Genesis.Paths
+	rateOf := func(step Step) float64 { return budget.Calls(step.Leaves, paths) / step.Proving.Seconds() }
 	for _, step := range l.steps {
-		windows += step.Window.Seconds()
 		if step.Leaves > 0 && step.Proving > 0 {
-			s.rate.Samples = append(s.rate.Samples, budget.Calls(step.Leaves, paths)/step.Proving.Seconds())
+			s.rate.Samples = append(s.rate.Samples, rateOf(step))
 			s.rate.Seconds += step.Proving.Seconds()
 		}
-		if step.Sent == 0 {
-			s.missed++
-			continue
-		}
-		sentCalls += budget.Calls(step.Sent, paths)
-		s.weight += float64(step.Sent) / float64(len(l.steps))
 	}
-	if sentCalls == 0 || windows == 0 || len(s.rate.Samples) == 0 {
+	if len(s.rate.Samples) == 0 {
 		return s, false
 	}
-	// The safe rate is what reached the network, so fallbacks, proofs given up and missed steps all count against it.
-	s.rate.Median, s.window = stat.Median(s.rate.Samples), windows/float64(len(l.steps))
-	s.rate.Safe = min(sentCalls/windows, s.rate.Median)
+	s.rate.Median = stat.Median(s.rate.Samples)
+	var windows, room, made, sent float64
+	for _, step := range l.steps {
+		window := step.Window.Seconds()
+		stepRoom, stepSent := s.rate.Median*window, 0.0
+		if step.Sent == 0 {
+			s.missed++
+		} else {
+			stepSent = budget.Calls(step.Sent, paths)
+		}
+		stepMade := stepSent
+		// A proof that runs until its deadline follows the rate of its own step, so only the close is lost.
+		if n.isDeadline() && step.Sent > 0 && step.Leaves > 0 && step.Proving > 0 {
+			stepRoom = max(rateOf(step)*window, stepSent)
+			if step.Sent >= min(cmp.Or(n.Cap, math.MaxUint64), n.Genesis.MaxWeight) {
+				stepMade = stepRoom
+			}
+		}
+		windows, room, made, sent = windows+window, room+stepRoom, made+stepMade, sent+stepSent
+		s.weight += float64(step.Sent) / float64(len(l.steps))
+		if window > 0 {
+			s.rate.Sent = append(s.rate.Sent, stepMade/window)
+		}
+	}
+	if sent == 0 || windows == 0 {
+		return s, false
+	}
+	// Fallbacks, proofs given up and missed steps all count in the margin.
+	s.window, s.margin, s.capped = windows/float64(len(l.steps)), max(1, room/made), made/sent
+	s.rate.Safe = s.rate.Median / s.margin
 	return s, true
 }
 
 // Speedup returns what an adversary with this node's hardware gains on it, or nil before the node has sent.
 func (l Log) Speedup(n Node) *results.Speedup {
-	s, known := l.summary(n.Genesis.Paths)
+	s, known := l.summary(n)
 	if !known {
 		return nil
 	}
@@ -98,14 +124,45 @@ func (l Log) Speedup(n Node) *results.Speedup {
 func (n Node) speedup(s summary) results.Speedup {
 	settings := n.settings()
 	f := results.Speedup{
-		Skipping: 1 / settings.WorkThreshold, Time: (2*settings.StepSeconds - s.window) / s.window, Margin: s.rate.Median / s.rate.Safe,
-		Backend: 1, Hardware: settings.HardwareFactor,
+		Skipping: 1 / settings.WorkThreshold, Time: (2*settings.StepSeconds - s.window) / s.window, Margin: s.margin,
+		Backend: 1, Hardware: settings.HardwareFactor, Idle: n.idleHardware(s.rate.Median) * s.capped,
 	}
 	if n.Given != nil {
 		f.Backend = n.Given.Speedup.Backend
 	}
-	f.Total = f.Skipping * f.Time * f.Margin * f.Backend * f.Hardware
-	return f
+	return budget.WithTotal(f)
+}
+
+// idleHardware returns the rate of all of the host's cores and GPUs over the node's.
+func (n Node) idleHardware(rate float64) float64 {
+	onDevices, _ := budget.DeviceRates(n.Devices)
+	onThreads := max(0, rate-onDevices)
+	if n.DevicesOnly {
+		onThreads = 0
+	}
+	return 1 + (onThreads*(n.idleCores()-1)+n.idleGPUs())/rate
+}
+
+// idleGPUs returns their calls a second.
+func (n Node) idleGPUs() float64 {
+	devices := n.Devices
+	if devices == nil && n.Given != nil {
+		devices = n.Given.Devices
+	}
+	_, idle := budget.DeviceRates(devices)
+	return idle
+}
+
+// idleCores compares the node's threads with the best that were measured, or else with the cores.
+func (n Node) idleCores() float64 {
+	threads := float64(max(1, min(n.Setup.Threads, cmp.Or(n.Host.MaxProcs, n.Setup.Threads))))
+	switch {
+	case n.BestThreads > 0 && n.Host.MaxProcs == 0:
+		return max(1, float64(n.BestThreads)/threads)
+	case n.Given != nil && n.Given.Speedup.Idle != 0 && len(n.Given.Devices) == 0:
+		return max(1, n.Given.Speedup.Idle*float64(n.Given.Threads)/threads)
+	}
+	return budget.IdleFactor(n.Host, int(threads))
 }
 
 // settings are the genesis's. The rest are given or the defaults, and never 0 for lack of a figure: a plan starts from them.
@@ -115,73 +172,13 @@ func (n Node) settings() results.Settings {
 		s = n.Given.Settings
 	}
 	s.Hash, s.StepSeconds, s.BlockBytes, s.MaxWeight = g.Hash, g.Step.Seconds(), g.BlockSize, g.MaxWeight
-	if paths, err := dpow.SoundPaths(s.WorkThreshold, s.Security, s.MaxWeight); err != nil || paths != g.Paths {
+	retryBits := math.Log2(2 * float64(g.MaxWeight))
+	if n.isDeadline() {
+		s.ProofFormat, retryBits = dpow.Format2, 12
+	}
+	if paths, err := s.ProofFormat.SoundPaths(s.WorkThreshold, s.Security, s.MaxWeight); err != nil || paths != g.Paths {
 		// This is just under the greatest t that the genesis's k is sound for.
-		bits := float64(s.Security) + math.Log2(2*float64(g.MaxWeight))
-		s.WorkThreshold = math.Exp2(-bits / (float64(g.Paths) - 0.01))
+		s.WorkThreshold = math.Exp2(-(float64(s.Security) + retryBits) / (float64(g.Paths) - 0.01))
 	}
 	return s
-}
-
-// Profile returns the steps as a profile of this host in the network that it runs in.
-func (l Log) Profile(n Node) (*results.Profile, error) {
-	g := n.Genesis
-	s, known := l.summary(g.Paths)
-	var verifyRates, verifying, nodes []float64
-	for _, step := range l.steps {
-		if count := uint64(step.Verified.Messages); count > 0 && step.Verifying > 0 {
-			_, calls := dpow.ExpectedCost(max(step.Verified.Weight/count, g.MinWeight), g.Paths)
-			verifyRates = append(verifyRates, float64(count)*calls/step.Verifying.Seconds())
-			verifying, nodes = append(verifying, step.Verifying.Seconds()), append(nodes, float64(count))
-		}
-	}
-	if !known || len(verifyRates) == 0 {
-		return nil, ErrTooEarly
-	}
-	p := &results.Profile{
-		Origin: results.NewOrigin(results.ProfileFormat, "sievebench node"), Host: n.Host, Setup: n.Setup,
-		Weight: min(max(uint64(s.weight), g.MinWeight), g.MaxWeight), Rate: s.rate, VerifyRate: stat.Median(verifyRates), VerifySamples: verifyRates,
-		Candidates: []results.Candidate{}, Trials: []results.Trial{}, Warnings: l.warnings(n, s),
-	}
-	if n.Tuned {
-		p.Command += " --tune"
-	}
-	p.Settings = n.settings()
-	p.Nodes = min(int(math.Round(stat.Median(nodes))), results.MaxNodes)
-	p.Budget = n.budget(p, s, stat.Median(verifying))
-	if p.Reserve.Transfer == 0 {
-		p.Warnings = append(p.Warnings, "The genesis's reserve has no room for the delay and the skew that this profile assumes.")
-	}
-	p.Adversary = budget.Attack(p.Parameters, s.weight, 0)
-	return p, nil
-}
-
-// budget divides up the step as it was measured. What the other terms leave of the reserve counts as transfer.
-func (n Node) budget(p *results.Profile, s summary, verifying float64) results.Budget {
-	const instant = 1e-9 // a profile has no term of 0
-	g := n.Genesis
-	b := results.Budget{Paths: g.Paths, LeastWeight: g.MinWeight, WindowSeconds: s.window, Speedup: n.speedup(s), PaperShare: p.WorkThreshold * results.Rho}
-	b.PaperPaths, _ = dpow.PaperPaths(p.WorkThreshold, p.Security) // no more than the genesis's k
-	b.ProofBytes, _ = dpow.ExpectedCost(p.Weight, g.Paths)
-	b.MessageBytes = budget.MessageBytes(b.ProofBytes, p.Nodes, g.BlockSize)
-	afterSending := (g.Step - g.SendAt).Seconds()
-	verifying = max(min(verifying, afterSending), instant)
-	b.Reserve = results.Reserve{Delay: p.DelaySeconds, Skew: 2 * p.SkewSeconds, Verification: verifying, Protocol: max(g.SendAt.Seconds()-s.window, instant)}
-	b.Reserve.Transfer = max(afterSending-b.Reserve.Delay-b.Reserve.Skew-verifying, 0)
-	b.VerificationOverhead, b.ToleratedShare = verifying/p.StepSeconds, budget.ToleratedShare(b.Speedup.Total)
-	return b
-}
-
-func (l Log) warnings(n Node, s summary) []string {
-	warnings := []string{}
-	if len(l.steps) < tellingSteps {
-		warnings = append(warnings, fmt.Sprintf("It rests on %s, too few to show one miss in %d. Let the node run longer.", units.Plural(len(l.steps), "step"), tellingSteps))
-	}
-	if s.missed*tellingSteps > len(l.steps) {
-		warnings = append(warnings, fmt.Sprintf("The node missed %d of %d steps, which lowers the safe rate. Use a quieter host or dedicated cores.", s.missed, len(l.steps)))
-	}
-	if n.Tuned {
-		warnings = append(warnings, "Its margin holds only for a node that runs with --tune.")
-	}
-	return warnings
 }

@@ -1,11 +1,13 @@
 package synth
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
 	"github.com/sievebench/sievebench/dpow"
 	"github.com/sievebench/sievebench/hashers"
+	"github.com/sievebench/sievebench/internal/protocol/lines"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node/core"
 )
@@ -19,7 +21,7 @@ var input = core.Input{Weight: 1, Nonce: [32]byte{1}}
 type Step struct {
 	genesis core.Genesis
 	store   unchanging
-	state   core.State
+	last    lines.Delivery
 	nodes   int
 }
 
@@ -27,6 +29,9 @@ type Step struct {
 type unchanging struct{ *core.MemoryStore }
 
 func (unchanging) Commit([]core.Commit) error { return nil }
+
+// LastStepBefore is never asked by Online-Sieve. No step is empty.
+func (unchanging) LastStepBefore(step uint64) (uint64, bool, error) { return step - 1, step > 0, nil }
 
 // NewStep prepares a step with a message from each of so many nodes, at least one. Uneven
 // is as in [Shape].
@@ -40,10 +45,11 @@ func NewStep(nodes int, uneven bool) (*Step, error) {
 		return nil, err
 	}
 	for step, messages := range NewHistory(Shape{Nodes: nodes, Steps: commitStep, Uneven: uneven}).steps {
-		out, err := node.Step(uint64(step), input)
+		out, delivery, err := s.take(node, uint64(step))
 		if err != nil {
 			return nil, err
 		}
+		s.last = delivery
 		for _, m := range messages {
 			r := core.Record{
 				ID: m.ID, Step: uint64(step), Arrived: uint64(step), Weight: m.Weight, Coffer: m.Coffer,
@@ -57,18 +63,29 @@ func NewStep(nodes int, uneven bool) (*Step, error) {
 			s.store.Add(r, proposal)
 		}
 	}
-	s.state = node.State()
 	return s, nil
 }
 
-// Run takes the step: Online-Sieve, MMR, and all else that a node's core does in one.
+// take is the cut-off of a node that drops nothing.
+func (s *Step) take(node *core.Core, step uint64) (core.Outcome, lines.Delivery, error) {
+	var line lines.Line
+	reader := lines.Read(s.store, step)
+	if step > 0 {
+		line = reader.Online(s.last)
+		reader.Missing(line, s.last)
+	}
+	out, err := node.Decide(core.Round{Step: step, Delivered: line.Records}, input)
+	return out, line.For(step), errors.Join(reader.Err(), err)
+}
+
+// Run takes the step, by the code that a node runs: Online-Sieve, the search for missing messages, and MMR.
 func (s *Step) Run() error {
-	node, err := core.New(s.genesis, s.store, s.state, core.Tip{})
+	node, err := core.New(s.genesis, s.store, core.State{}, core.Tip{})
 	if err != nil {
 		return err
 	}
-	out, err := node.Step(commitStep, input)
-	if err == nil && (out.Bootstrapped || out.Delivered.Messages != s.nodes || out.Committed != 1) {
+	out, _, err := s.take(node, commitStep)
+	if err == nil && (out.Delivered.Messages != s.nodes || out.Committed != 1) {
 		return fmt.Errorf("the step delivered %d of %d messages and committed %d blocks", out.Delivered.Messages, s.nodes, out.Committed)
 	}
 	return err

@@ -2,7 +2,6 @@ package core
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/sievebench/sievebench/mmr"
 )
@@ -17,36 +16,6 @@ func (c *Core) Trust(root Tip) {
 	if root.Height > c.root.Height {
 		c.root = root
 	}
-}
-
-// commitBase commits the chain that the genesis carries on from, or returns the block of
-// it to fetch next. Without that chain nodes would disagree on which transactions are new.
-func (c *Core) commitBase() ([]mmr.BlockID, error) {
-	if c.tip.Height >= c.genesis.Base.Height {
-		return nil, nil
-	}
-	var ids []mmr.BlockID
-	at := c.genesis.Base
-	for at.Height > c.tip.Height && at.ID != (mmr.BlockID{}) {
-		b, held, err := c.store.Block(at.ID)
-		if err != nil {
-			return nil, err
-		}
-		if !held {
-			return []mmr.BlockID{at.ID}, nil
-		}
-		ids, at = append(ids, at.ID), Tip{b.Parent, at.Height - 1}
-	}
-	if at != c.tip {
-		c.conflict = fmt.Errorf("%w: the base of the genesis, %v at height %d, does not extend the committed chain of height %d",
-			ErrConflict, c.genesis.Base.ID, c.genesis.Base.Height, c.tip.Height)
-		return nil, c.conflict
-	}
-	if c.doubtful != nil {
-		return nil, nil
-	}
-	slices.Reverse(ids)
-	return nil, c.Commit(ids)
 }
 
 // Commit appends held blocks to the committed chain, oldest first. A caller needs it only

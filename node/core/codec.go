@@ -6,20 +6,32 @@ import (
 	"fmt"
 )
 
-// version is the first byte of a message, a record and a state.
-const version = 1
+// The first byte of a message, a record and a state is its version. A network of proof format 2 has messages
+// and records of version 2.
+const (
+	version  = 1
+	version2 = 2
+)
 
 // A reader takes fields off an encoding, and keeps the first error.
 type reader struct {
-	what string
-	rest []byte
-	err  error
+	what    string
+	version byte
+	rest    []byte
+	err     error
 }
 
-func newReader(what string, data []byte) *reader {
+func newReader(what string, data []byte) *reader { return newReaderUpTo(version, what, data) }
+
+func newReaderUpTo(newest byte, what string, data []byte) *reader {
 	r := &reader{what: what, rest: data}
-	if v := r.bytes(1); r.err == nil && v[0] != version {
-		r.err = fmt.Errorf("the %s has version %d, and this release reads version %d", what, v[0], version)
+	first := r.bytes(1)
+	if r.err != nil {
+		return r
+	}
+	r.version = first[0]
+	if r.version < version || r.version > newest {
+		r.err = fmt.Errorf("the %s has version %d, and this release reads up to version %d", what, r.version, newest)
 	}
 	return r
 }

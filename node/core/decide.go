@@ -5,12 +5,17 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/sievebench/sievebench/dpow"
 	"github.com/sievebench/sievebench/mmr"
 )
 
 // maxUncommitted bounds the blocks that are read to leave their transactions out of a
 // proposal. On a longer uncommitted chain, as when joining, the proposal is empty.
 const maxUncommitted = 32
+
+// MaxNewBlocks bounds the blocks of a correct vote that other correct nodes may lack: the leader's
+// proposal, and two below it. The rest of the chain is one that a correct node has voted for before.
+const MaxNewBlocks = 3
 
 // Round is a step whose delivery the caller has chosen.
 type Round struct {
@@ -23,17 +28,19 @@ type Round struct {
 	Floor mmr.BlockID
 }
 
-// Decide runs MMR on a delivery, commits what it decides, and returns the step's header. It
-// is [Core.Step] without Sieve, and leaves the deliveries and the State as they are.
+// Decide runs MMR on a delivery, commits what it decides, and returns the step's header.
 func (c *Core) Decide(r Round, in Input) (out Outcome, err error) {
 	if err := c.check(in); err != nil {
 		return out, err
 	}
 	out.Header = Header{Network: c.network, Step: r.Step, Weight: in.Weight, Nonce: in.Nonce, Coffer: coffer(r.Delivered)}
+	if c.genesis.ProofFormat == dpow.Format2 {
+		out.Header.ProofFormat = dpow.Format2
+	}
 	rooted := c.tip.Height >= c.root.Height
 	view := mmr.View{
 		Step: r.Step, Ballots: make([]mmr.Ballot, len(r.Delivered)), Blocks: c.store, Root: c.genesis.Base.ID, Committed: c.tip.ID,
-		Coin: in.Nonce[0]&1 == 1, Public: c.public, Tentative: r.Hold || !rooted,
+		Coin: in.Nonce[0]&1 == 1, Public: c.fewNewBlocks(), Tentative: r.Hold || !rooted,
 	}
 	if !rooted {
 		view.Root, view.Committed = c.root.ID, c.root.ID
@@ -91,14 +98,16 @@ func coffer(delivered []Record) []ID {
 	return ids
 }
 
-// public reports whether a correct node has voted for a block, or it came in a message recent enough to be
-// relayed to all. Any other may have been served to this node alone, and a vote for it would be lost on the rest.
-func (c *Core) public(id mmr.BlockID, step uint64) (bool, error) {
-	if slices.Contains(c.backed, id) {
-		return true, nil
+// fewNewBlocks refuses a leader's proposal that would make the node's vote need more than MaxNewBlocks.
+// A block that had grade 0 in the step before is not new, since a correct node has voted for it.
+func (c *Core) fewNewBlocks() func(mmr.BlockID, uint64) (bool, error) {
+	count := 1
+	return func(id mmr.BlockID, _ uint64) (bool, error) {
+		if !slices.Contains(c.backed, id) {
+			count++
+		}
+		return count <= MaxNewBlocks, nil
 	}
-	records, err := c.store.Records(step)
-	return slices.ContainsFunc(records, func(r Record) bool { return r.Proposal == id && r.Arrived <= step+1 }), err
 }
 
 // raise makes the vote and the proposal extend floor. What commits is still up to the votes alone.

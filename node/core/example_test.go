@@ -10,7 +10,7 @@ import (
 	"github.com/sievebench/sievebench/node/core"
 )
 
-// A network of one node, which trusts its own messages and so skips their proofs.
+// A network of one node, which trusts its own messages and so skips their proofs, and Sieve.
 func Example() {
 	genesis := core.Genesis{
 		Start: time.Now().Truncate(time.Second), Step: 10 * time.Second, SendAt: 9 * time.Second,
@@ -22,17 +22,19 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
+	var delivered []core.Record
 	for step := range uint64(4) {
 		in := core.Input{Weight: 1 << 20, Pending: [][]byte{[]byte("hello")}}
 		rand.Read(in.Nonce[:])
-		out, err := node.Step(step, in)
+		out, err := node.Decide(core.Round{Step: step, Delivered: delivered}, in)
 		if err != nil {
 			log.Fatal(err)
 		}
 		// A real node proves genesis.ProofParams(out.Header) here, and sends the message.
 		// Verifying the proof yields the ticket.
 		var ticket hashers.Node
-		store.Add(core.NewRecord(out.Header, ticket, step), out.Header.Proposal)
+		delivered = []core.Record{core.NewRecord(out.Header, ticket, step)}
+		store.Add(delivered[0], out.Header.Proposal)
 		if out.Committed > 0 {
 			fmt.Printf("step %d commits %q\n", step, store.Chain[0].Txs)
 		}

@@ -96,7 +96,10 @@ func TestNetworkIDFollowsValuesAndNotSpelling(t *testing.T) {
 
 func TestGenesisRefusals(t *testing.T) {
 	for _, c := range [][3]string{
-		{"genesis/1", "genesis/2", "this release reads"}, {`"format"`, `"kind"`, "not a genesis file"},
+		{"genesis/1", "genesis/3", "this release reads"}, {"genesis/1", "genesis/2", `has no "proof_format"`},
+		{`"paths"`, `"proof_format": 2, "paths"`, `unknown key "proof_format"`},
+		{`genesis/1"`, `genesis/2", "proof_format": 0`, "1 or 2"}, {`genesis/1"`, `genesis/2", "proof_format": 3`, "1 or 2"},
+		{`"format"`, `"kind"`, "not a genesis file"},
 		{`"paths": 8,`, "", `has no "paths"`}, {`"paths": 8,`, `"paths": 8, "extra": 1,`, `unknown key "extra"`},
 		{": 8", ": 8.5", "whole number"}, {": 8", ": -8", "whole number"}, {": 8", `: "8"`, "whole number"},
 		{": 8", ": 0", "paths is 0"}, {"5e1f", "5e", "64 hexadecimal"}, {"sha256", "md5", `hash is "md5"`},
@@ -162,6 +165,8 @@ func TestDamagedEncodingsAreRefused(t *testing.T) {
 	for name, decode := range map[string]func([]byte) error{
 		"message-v1.hex": func(b []byte) error { _, err := fixtureGenesis(t).DecodeMessage(b); return err },
 		"record-v1.hex":  func(b []byte) error { _, err := core.DecodeRecord(b); return err },
+		"message-v2.hex": func(b []byte) error { _, err := fixtureGenesis2(t).DecodeMessage(b); return err },
+		"record-v2.hex":  func(b []byte) error { _, err := core.DecodeRecord(b); return err },
 		"state-v1.hex":   func(b []byte) error { _, err := core.DecodeState(b); return err },
 	} {
 		data := readFixture(t, name)
@@ -169,8 +174,8 @@ func TestDamagedEncodingsAreRefused(t *testing.T) {
 			wantError(t, decode(data[:size]), "cut off")
 		}
 		wantError(t, decode(append(data, 0)), "1 spare bytes")
-		data[0] = 2
-		wantError(t, decode(data), "version 2")
+		data[0] = 3
+		wantError(t, decode(data), "version 3")
 	}
 }
 
@@ -220,9 +225,13 @@ func FuzzDecodeMessage(f *testing.F) {
 	f.Add(m.Encode())
 	m.Step, m.Coffer, m.Proposal = 1, nil, nil
 	f.Add(m.Encode())
+	f.Add(readFixture(f, "message-v2.hex"))
+	networks := []core.Genesis{g, fixtureGenesis2(f)}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if m, err := g.DecodeMessage(data); err == nil && !bytes.Equal(m.Encode(), data) {
-			t.Errorf("%x encodes again as %x", data, m.Encode())
+		for _, g := range networks {
+			if m, err := g.DecodeMessage(data); err == nil && !bytes.Equal(m.Encode(), data) {
+				t.Errorf("%x encodes again as %x", data, m.Encode())
+			}
 		}
 	})
 }

@@ -39,6 +39,8 @@ type Genesis struct {
 	// Base, unless zero, is a chain committed by an earlier network, which this one extends.
 	// A node that lacks its blocks asks for them, and commits nothing until it has them all.
 	Base Tip
+	// ProofFormat is that of every proof. Zero means format 1.
+	ProofFormat dpow.Format
 }
 
 // Tip names a committed chain. The zero Tip is the empty chain.
@@ -53,6 +55,8 @@ func (g Genesis) Validate() error {
 		return fmt.Errorf("hash is %q, and must be %q or %q", string(g.Hash), string(hashers.SHA256), string(hashers.BLAKE3))
 	}
 	switch {
+	case g.ProofFormat.Validate() != nil:
+		return fmt.Errorf("proof_format is %d, and must be 1 or 2", g.ProofFormat)
 	case g.Random == [32]byte{}:
 		return errors.New("random is all zeros, and must be unpredictable")
 	case g.Start.UTC().Year() < 2000 || g.Start.UTC().Year() > 2199:
@@ -79,7 +83,7 @@ func (g Genesis) Validate() error {
 
 // ID names the network. It hashes the values, so it survives any re-saving of the file.
 func (g Genesis) ID() ID {
-	data := append(make([]byte, 0, 192), genesisFormat...)
+	data := append(make([]byte, 0, 192), g.fileFormat()...)
 	data = append(append(data, g.Random[:]...), g.Base.ID[:]...)
 	for _, n := range [...]uint64{
 		g.Base.Height, uint64(g.Start.UnixMilli()), uint64(g.Paths), uint64(g.Step), uint64(g.SendAt),

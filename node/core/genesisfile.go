@@ -11,11 +11,23 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sievebench/sievebench/dpow"
 	"github.com/sievebench/sievebench/hashers"
 	"github.com/sievebench/sievebench/internal/units"
 )
 
-const genesisFormat = "sievebench-genesis/1"
+const (
+	genesisFormat1 = "sievebench-genesis/1"
+	genesisFormat2 = "sievebench-genesis/2"
+)
+
+// fileFormat is the oldest that can hold g, so that every release can join a network of proof format 1.
+func (g Genesis) fileFormat() string {
+	if g.ProofFormat == dpow.Format2 {
+		return genesisFormat2
+	}
+	return genesisFormat1
+}
 
 // MarshalJSON writes the genesis file. It refuses an invalid genesis.
 func (g Genesis) MarshalJSON() ([]byte, error) {
@@ -27,20 +39,24 @@ func (g Genesis) MarshalJSON() ([]byte, error) {
 		Height uint64 `json:"height"`
 	}
 	file := struct {
-		Format    string `json:"format"`
-		Random    string `json:"random"`
-		Start     string `json:"start"`
-		Hash      string `json:"hash"`
-		Paths     int    `json:"paths"`
-		Step      string `json:"step"`
-		SendAt    string `json:"send_at"`
-		MinWeight uint64 `json:"min_weight"`
-		MaxWeight uint64 `json:"max_weight"`
-		BlockSize int    `json:"block_size"`
-		Base      *base  `json:"base,omitempty"`
+		Format      string      `json:"format"`
+		ProofFormat dpow.Format `json:"proof_format,omitempty"`
+		Random      string      `json:"random"`
+		Start       string      `json:"start"`
+		Hash        string      `json:"hash"`
+		Paths       int         `json:"paths"`
+		Step        string      `json:"step"`
+		SendAt      string      `json:"send_at"`
+		MinWeight   uint64      `json:"min_weight"`
+		MaxWeight   uint64      `json:"max_weight"`
+		BlockSize   int         `json:"block_size"`
+		Base        *base       `json:"base,omitempty"`
 	}{
-		genesisFormat, hex.EncodeToString(g.Random[:]), g.Start.UTC().Format(time.RFC3339Nano), string(g.Hash),
+		g.fileFormat(), 0, hex.EncodeToString(g.Random[:]), g.Start.UTC().Format(time.RFC3339Nano), string(g.Hash),
 		g.Paths, g.Step.String(), g.SendAt.String(), g.MinWeight, g.MaxWeight, g.BlockSize, nil,
+	}
+	if file.Format == genesisFormat2 {
+		file.ProofFormat = g.ProofFormat
 	}
 	if g.Base.Height > 0 {
 		file.Base = &base{g.Base.ID.String(), g.Base.Height}
@@ -55,8 +71,9 @@ func (g *Genesis) UnmarshalJSON(data []byte) error {
 	if _, has := f.fields["format"]; !has && f.err == nil {
 		return errors.New(`not a genesis file: it has no "format"`)
 	}
-	if format := f.text("format"); f.err == nil && format != genesisFormat {
-		return fmt.Errorf("the format is %.40q, and this release reads a genesis of format %q", format, genesisFormat)
+	format := f.text("format")
+	if f.err == nil && format != genesisFormat1 && format != genesisFormat2 {
+		return fmt.Errorf("the format is %.40q, and this release reads a genesis of format %q or %q", format, genesisFormat1, genesisFormat2)
 	}
 	read := Genesis{
 		Random:    f.hash("random"),
@@ -68,6 +85,12 @@ func (g *Genesis) UnmarshalJSON(data []byte) error {
 		MinWeight: f.integer("min_weight", maxHeight),
 		MaxWeight: f.integer("max_weight", maxHeight),
 		BlockSize: int(f.integer("block_size", math.MaxInt32)),
+	}
+	if format == genesisFormat2 {
+		read.ProofFormat = dpow.Format(f.integer("proof_format", math.MaxInt32))
+		if read.ProofFormat == 0 {
+			f.reject("proof_format", "1 or 2")
+		}
 	}
 	var baseErr error
 	if raw, has := f.fields["base"]; has && !isNull(raw) {

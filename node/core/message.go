@@ -2,6 +2,7 @@ package core
 
 import (
 	"bytes"
+	"crypto/ed25519"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -19,6 +20,7 @@ const (
 	headerOverhead = 1 + idSize + 8 + 8 + 32 + idSize + 4 + 4
 	proofOverhead  = 4
 	headerDomain   = "sieve-header"
+	nameDomain     = "sieve-message"
 )
 
 // ID names a message, a network or a transaction. IDs are SHA-256 hashes, whichever
@@ -38,24 +40,50 @@ type Header struct {
 	Network ID
 	Step    uint64
 	Weight  uint64
-	Nonce   [32]byte
-	Vote    mmr.BlockID
+	// Nonce is secret and random. In format 2 it is [MessageKey.Nonce].
+	Nonce [32]byte
+	Vote  mmr.BlockID
 	// Coffer is sorted and has no repeats.
 	Coffer []ID
 	// Proposal is nil in odd steps. Its Step is the header's.
 	Proposal *mmr.Block
+	// ProofFormat is that of the network. Zero means format 1.
+	ProofFormat dpow.Format
 }
 
 // Message is a header and a proof of its weight.
 type Message struct {
 	Header
 	Proof []byte
+	// Signature is in messages of format 2 only. See [MessageKey.Sign].
+	Signature [ed25519.SignatureSize]byte
 }
 
-// ID names the message and is the challenge of its proof. It does not cover the proof,
-// since one piece of work yields many valid proofs.
+// ID names the message, in coffers and elsewhere. It does not cover the proof, since one piece of work
+// yields many valid proofs.
 func (h Header) ID() ID {
-	data := h.appendBeforeProposal(append(make([]byte, 0, len(headerDomain)+headerOverhead+idSize*len(h.Coffer)), headerDomain...))
+	if h.ProofFormat == dpow.Format2 {
+		return MessageID(h.Challenge(), h.Weight)
+	}
+	return h.Challenge()
+}
+
+// MessageID names a message of format 2. It covers the weight, so that more work on a message that
+// coffers name already makes another message.
+func MessageID(challenge ID, weight uint64) ID {
+	data := append(make([]byte, 0, len(nameDomain)+idSize+8), nameDomain...)
+	return sha256.Sum256(appendUint64(append(data, challenge[:]...), weight))
+}
+
+// Challenge returns the challenge of the message's proof: the hash of the header. In format 2 that
+// leaves out the weight, which is not known until the proof is closed. In format 1 it is the ID.
+func (h Header) Challenge() ID {
+	data := append(make([]byte, 0, len(headerDomain)+headerOverhead+idSize*len(h.Coffer)), headerDomain...)
+	data = h.appendBeforeWeight(data)
+	if h.ProofFormat != dpow.Format2 {
+		data = appendUint64(data, h.Weight)
+	}
+	data = h.appendAfterWeight(data)
 	if h.Proposal == nil {
 		return sha256.Sum256(data)
 	}
@@ -71,15 +99,19 @@ func (h Header) proposalSize() int {
 	return h.Proposal.Size()
 }
 
-func (h Header) appendBeforeProposal(data []byte) []byte {
-	data = append(append(data, version), h.Network[:]...)
-	data = appendUint64(appendUint64(data, h.Step), h.Weight)
+func (h Header) appendBeforeWeight(data []byte) []byte {
+	data = append(append(data, byte(h.ProofFormat.Number())), h.Network[:]...)
+	return appendUint64(data, h.Step)
+}
+
+// appendAfterWeight stops before the proposal's bytes, which can be hashed without a copy.
+func (h Header) appendAfterWeight(data []byte) []byte {
 	data = append(append(data, h.Nonce[:]...), h.Vote[:]...)
 	return appendCount(appendIDs(data, h.Coffer), h.proposalSize())
 }
 
 func (h Header) append(data []byte) []byte {
-	data = h.appendBeforeProposal(data)
+	data = h.appendAfterWeight(appendUint64(h.appendBeforeWeight(data), h.Weight))
 	if h.Proposal != nil {
 		data = h.Proposal.Append(data)
 	}
@@ -88,8 +120,16 @@ func (h Header) append(data []byte) []byte {
 
 // Encode returns the message's one encoding.
 func (m Message) Encode() []byte {
-	data := m.append(make([]byte, 0, m.size()+proofOverhead+len(m.Proof)))
-	return append(appendCount(data, len(m.Proof)), m.Proof...)
+	data := m.append(make([]byte, 0, m.size()+proofOverhead+len(m.Proof)+len(m.Signature)))
+	data = append(appendCount(data, len(m.Proof)), m.Proof...)
+	return append(data, m.Signature[:signatureSize(m.ProofFormat)]...)
+}
+
+func signatureSize(format dpow.Format) int {
+	if format == dpow.Format2 {
+		return ed25519.SignatureSize
+	}
+	return 0
 }
 
 // ErrWrongNetwork means that a message or a state belongs to another genesis.
@@ -97,17 +137,22 @@ var ErrWrongNetwork = errors.New("it belongs to another network")
 
 // MaxMessageSize bounds the encoding of a valid message.
 func (g Genesis) MaxMessageSize() int {
-	return headerOverhead + idSize*MaxCoffer + g.BlockSize + proofOverhead + dpow.MaxProofSize(g.MaxWeight, g.Paths)
+	return headerOverhead + idSize*MaxCoffer + g.BlockSize + proofOverhead +
+		g.ProofFormat.MaxProofSize(g.MaxWeight, g.Paths) + signatureSize(g.ProofFormat)
 }
 
-// DecodeMessage reads a message, and checks all of it but the content of the proof. What
-// it accepts encodes to the same bytes. The proof and the transactions point into data.
+// DecodeMessage reads a message, and checks all of it but the signature, which is for
+// [Genesis.Authenticate], and the content of the proof. What it accepts encodes to the same bytes.
+// The proof and the transactions point into data.
 func (g Genesis) DecodeMessage(data []byte) (Message, error) {
 	if limit := g.MaxMessageSize(); len(data) > limit {
 		return Message{}, fmt.Errorf("the message has %d bytes, and may have %d", len(data), limit)
 	}
 	var m Message
-	r := newReader("message", data)
+	r := newReaderUpTo(version2, "message", data)
+	if r.version == version2 {
+		m.ProofFormat = dpow.Format2
+	}
 	r.fill(m.Network[:])
 	m.Step, m.Weight = r.uint64(), r.uint64()
 	r.fill(m.Nonce[:])
@@ -115,6 +160,7 @@ func (g Genesis) DecodeMessage(data []byte) (Message, error) {
 	m.Coffer = r.ids()
 	block := r.list(1)
 	m.Proof = r.list(1)
+	r.fill(m.Signature[:signatureSize(m.ProofFormat)])
 	if err := r.close(); err != nil {
 		return Message{}, err
 	}
@@ -128,8 +174,9 @@ func (g Genesis) DecodeMessage(data []byte) (Message, error) {
 	if err := g.CheckHeader(m.Header); err != nil {
 		return Message{}, err
 	}
-	if limit := dpow.MaxProofSize(m.Weight, g.Paths); len(m.Proof) < dpow.MinProofSize || len(m.Proof) > limit {
-		return Message{}, fmt.Errorf("the proof has %d bytes, and must have %d to %d", len(m.Proof), dpow.MinProofSize, limit)
+	least, limit := g.ProofFormat.HeadSize(), g.ProofFormat.MaxProofSize(m.Weight, g.Paths)
+	if len(m.Proof) < least || len(m.Proof) > limit {
+		return Message{}, fmt.Errorf("the proof has %d bytes, and must have %d to %d", len(m.Proof), least, limit)
 	}
 	return m, nil
 }
@@ -138,6 +185,9 @@ func (g Genesis) DecodeMessage(data []byte) (Message, error) {
 func (g Genesis) CheckHeader(h Header) error {
 	if h.Network != g.ID() {
 		return fmt.Errorf("the message is for network %v: %w", h.Network, ErrWrongNetwork)
+	}
+	if h.ProofFormat.Number() != g.ProofFormat.Number() {
+		return fmt.Errorf("the message has proof format %d, and the network has %d", h.ProofFormat.Number(), g.ProofFormat.Number())
 	}
 	if err := g.checkWeight(h.Weight); err != nil {
 		return err
@@ -176,11 +226,11 @@ func (g Genesis) checkWeight(weight uint64) error {
 
 // ProofParams says what the proof of a header must show.
 func (g Genesis) ProofParams(h Header) dpow.Params {
-	return dpow.Params{Hash: g.Hash, Challenge: h.ID(), Weight: h.Weight, Paths: g.Paths}
+	return dpow.Params{Hash: g.Hash, Challenge: h.Challenge(), Weight: h.Weight, Paths: g.Paths, Format: g.ProofFormat}
 }
 
-// Reissue returns h with another weight, for when its proof would not be ready in time.
-// The nonce must be fresh, secret and random.
+// Reissue returns h with another weight, for when its proof would not be ready in time, as happens
+// in format 1. The nonce must be fresh, secret and random.
 func (g Genesis) Reissue(h Header, weight uint64, nonce [32]byte) (Header, error) {
 	if err := g.checkWeight(weight); err != nil {
 		return Header{}, err

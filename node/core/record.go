@@ -2,16 +2,20 @@ package core
 
 import (
 	"bytes"
+	"errors"
 
+	"github.com/sievebench/sievebench/dpow"
 	"github.com/sievebench/sievebench/hashers"
 	"github.com/sievebench/sievebench/mmr"
 )
 
 // Record is what the protocol needs of a valid message: no proof and no transactions.
 type Record struct {
-	ID     ID
-	Step   uint64
-	Weight uint64
+	ID ID
+	// Challenge is shared by twins: messages of format 2 that differ in their weight alone. It is zero in format 1.
+	Challenge ID
+	Step      uint64
+	Weight    uint64
 	// Arrived is the step during which the node first received a valid copy. The record
 	// counts only in deliveries for later steps.
 	Arrived uint64
@@ -24,7 +28,10 @@ type Record struct {
 
 // NewRecord sums up a message whose proof is valid and yields ticket.
 func NewRecord(h Header, ticket hashers.Node, arrived uint64) Record {
-	r := Record{ID: h.ID(), Step: h.Step, Weight: h.Weight, Arrived: arrived, Ticket: ticket, Vote: h.Vote, Coffer: h.Coffer}
+	r := Record{ID: h.Challenge(), Step: h.Step, Weight: h.Weight, Arrived: arrived, Ticket: ticket, Vote: h.Vote, Coffer: h.Coffer}
+	if h.ProofFormat == dpow.Format2 {
+		r.Challenge, r.ID = r.ID, MessageID(r.ID, h.Weight)
+	}
 	if h.Proposal != nil {
 		r.Proposal = h.Proposal.ID()
 	}
@@ -37,8 +44,10 @@ func (r Record) Late() bool { return r.Arrived > r.Step }
 // Merge returns the one record for two valid copies of a message: it has the first arrival
 // and the best ticket, except that a late copy never changes the ticket of a timely one.
 // If the result has other's ticket and not r's, other's proof is the one to keep and relay.
+// In format 2 only its maker can make a second copy, so r keeps its ticket.
 func (r Record) Merge(other Record) Record {
-	if r.Late() && !other.Late() || r.Late() == other.Late() && bytes.Compare(other.Ticket[:], r.Ticket[:]) < 0 {
+	better := r.Late() && !other.Late() || r.Late() == other.Late() && bytes.Compare(other.Ticket[:], r.Ticket[:]) < 0
+	if better && r.Challenge == (ID{}) {
 		r.Ticket = other.Ticket
 	}
 	r.Arrived = min(r.Arrived, other.Arrived)
@@ -47,8 +56,12 @@ func (r Record) Merge(other Record) Record {
 
 // Encode returns the record in a versioned form for storage.
 func (r Record) Encode() []byte {
-	const overhead = 1 + 3*idSize + 3*8 + len(r.Ticket) + 4
+	const overhead = 1 + 4*idSize + 3*8 + len(r.Ticket) + 4
 	data := append(append(make([]byte, 0, overhead+idSize*len(r.Coffer)), version), r.ID[:]...)
+	if r.Challenge != (ID{}) {
+		data[0] = version2
+		data = append(data, r.Challenge[:]...)
+	}
 	data = appendUint64(appendUint64(appendUint64(data, r.Step), r.Weight), r.Arrived)
 	data = append(append(append(data, r.Ticket[:]...), r.Vote[:]...), r.Proposal[:]...)
 	return appendIDs(data, r.Coffer)
@@ -57,8 +70,11 @@ func (r Record) Encode() []byte {
 // DecodeRecord reads what [Record.Encode] wrote. The record shares no memory with data.
 func DecodeRecord(data []byte) (Record, error) {
 	var rec Record
-	r := newReader("record", data)
+	r := newReaderUpTo(version2, "record", data)
 	r.fill(rec.ID[:])
+	if r.version == version2 {
+		r.fill(rec.Challenge[:])
+	}
 	rec.Step, rec.Weight, rec.Arrived = r.uint64(), r.uint64(), r.uint64()
 	r.fill(rec.Ticket[:])
 	r.fill(rec.Vote[:])
@@ -66,6 +82,9 @@ func DecodeRecord(data []byte) (Record, error) {
 	rec.Coffer = r.ids()
 	if err := r.close(); err != nil {
 		return Record{}, err
+	}
+	if r.version == version2 && rec.Challenge == (ID{}) {
+		return Record{}, errors.New("the record is damaged: it has version 2 and no challenge")
 	}
 	return rec, nil
 }

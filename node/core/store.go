@@ -6,8 +6,8 @@ import (
 	"github.com/sievebench/sievebench/mmr"
 )
 
-// Store is the caller's storage. A Core calls it only from within [Core.Step], and never
-// changes what it returns. That must stay valid until Step returns, even if the receiving
+// Store is the caller's storage. A Core calls it only from within its own methods, and never
+// changes what it returns. That must stay valid until the method returns, even if the receiving
 // path stores more meanwhile.
 type Store interface {
 	// Records returns one record for each valid message stamped step, in any order.

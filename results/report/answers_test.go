@@ -2,15 +2,17 @@ package report
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/sievebench/sievebench/internal/units"
 	"github.com/sievebench/sievebench/results"
 )
 
 func composed(t *testing.T, files []results.File) page {
-	p, err := compose(t.Context(), files)
+	p, err := compose(t.Context(), files, Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -46,7 +48,7 @@ func TestAGivenRateIsNotCalledPublished(t *testing.T) {
 func TestEveryHostHasAColumn(t *testing.T) {
 	var files []results.File
 	for i := range 5 {
-		files = append(files, load(t, "../testdata/results-v1.json")...)
+		files = append(files, load(t, "../testdata/backends-v1.json")...)
 		files[i].Run.Host.Label = fmt.Sprint("host ", i)
 	}
 	if tables := composed(t, files).Tables(); len(tables) != 2 || len(tables[0]) != 3 || tables[1][1].Title != "host 4" {
@@ -60,13 +62,15 @@ func TestEachWarningStandsByItsFigure(t *testing.T) {
 	const (
 		noisy   = "The rate is noisy: its samples span 50% of the median."
 		wrong   = "sha256-avx2 was left out: wrong digests."
-		narrow  = "Under half of the step is left for proving."
+		narrow  = "No backend was to blame for the narrow window."
 		heavy   = "Big has 40% of the weight, which reaches ρ."
 		capped  = "Big is capped at w_max."
 		failed  = "The sieve suite failed: no memory."
 		unknown = "Something new."
 	)
-	profile.Warnings, plan.Warnings, run.Warnings = []string{noisy, wrong, narrow}, []string{heavy, capped, unknown}, []string{wrong, failed}
+	profile.Warnings, plan.Warnings, run.Warnings = []string{noisy, wrong}, []string{heavy, capped, unknown}, []string{wrong, failed}
+	// Those are as released files have them. This one has a code, and so its words count for nothing.
+	profile.Warn(results.Warning{Code: results.WarnNarrowWindow, Text: narrow})
 	for i := range run.Figures {
 		if run.Figures[i].Warnings = nil; run.Figures[i].Name() == "backends/kernel/sha256-minio" {
 			run.Figures[i].Warnings = []string{"noisy"}
@@ -90,6 +94,23 @@ func TestEachWarningStandsByItsFigure(t *testing.T) {
 	for _, warning := range []string{noisy, wrong, narrow, heavy, failed, unknown, "noisy (kernel: sha256-minio)."} {
 		if !strings.Contains(content(t, dir, htmlPage), warning) || !strings.Contains(content(t, dir, markdownPage), warning) {
 			t.Errorf("a page lacks %q", warning)
+		}
+	}
+}
+
+func TestTheAnswersLeadWithFormat2(t *testing.T) {
+	files := load(t, "../testdata/profile-deadline-v1.json", "../testdata/plan-deadline-v1.json")
+	profile, plan := files[0].Profile, files[1].Plan
+	columns := composed(t, files).Columns
+	for i, both := range [][2]results.Parameters{{profile.Deadline.Parameters, profile.Parameters}, {plan.Deadline.Parameters, plan.Parameters}} {
+		a := columns[i].Answers
+		if a[speedup].Value != units.Factor(both[0].Speedup.Total) || a[share].Value != units.Percent(both[0].ToleratedShare) ||
+			!strings.Contains(a[share].Detail, units.Percent(both[1].ToleratedShare)) || !strings.Contains(columns[i].Setting, "format 2") {
+			t.Errorf("%s: %+v", columns[i].Setting, a)
+		}
+		bars := columns[i].chart.series[0].points
+		if last := bars[len(bars)-1].y; math.Abs(last-both[0].ToleratedShare) > 1e-9 {
+			t.Errorf("the last bar is %v, and the share %v", last, both[0].ToleratedShare)
 		}
 	}
 }

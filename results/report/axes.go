@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"gonum.org/v1/plot"
 
@@ -19,16 +20,16 @@ func brief(unit results.Unit, value float64) string {
 	switch unit {
 	case results.CallsPerSecond:
 		return strings.TrimSpace(units.SI(value, ""))
-	case results.Seconds, results.Bytes, results.Ratio, results.Fraction:
+	case results.Seconds, results.BitsPerSecond, results.Bytes, results.Ratio, results.Fraction:
 		return unit.Format(value)
 	}
 	return units.Number(value)
 }
 
 // layOutX puts ticks where the data are, unless the data are a curve.
-func layOutX(axis *plot.Axis, xs []float64, logarithmic bool) {
+func layOutX(axis *plot.Axis, xs []float64, unit results.Unit, logarithmic bool) {
 	if axis.Min == axis.Max {
-		axis.Min, axis.Max = axis.Min/2, axis.Max*2
+		axis.Min, axis.Max = axis.Min/2, cmp.Or(axis.Max*2, 1)
 	}
 	if logarithmic {
 		axis.Scale = plot.LogScale{}
@@ -40,12 +41,14 @@ func layOutX(axis *plot.Axis, xs []float64, logarithmic bool) {
 	previous := math.Inf(-1)
 	for _, x := range xs {
 		label := units.Number(x)
-		if x >= 1e4 {
+		if unit != "" {
+			label = brief(unit, x)
+		} else if x >= 1e4 {
 			label = units.SI(x, "")
 		}
 		// Labels that would crowd are left out.
 		const axisShareOfACharacter = 0.023
-		if at := axis.Norm(x); at-previous >= axisShareOfACharacter*float64(len(label)+1) {
+		if at := axis.Norm(x); at-previous >= axisShareOfACharacter*float64(utf8.RuneCountInString(label)+1) {
 			ticks, previous = append(ticks, plot.Tick{Value: x, Label: label}), at
 		}
 	}

@@ -34,6 +34,11 @@ function look(page) {
     for (const text of stage.querySelectorAll("text")) {
       const box = text.getBoundingClientRect();
       if (box.left < frame.left || box.right > frame.right || box.top < frame.top || box.bottom > frame.bottom) clipped.push(text.textContent);
+      // A bar is a path that is filled with a colour, and wider than a marker.
+      for (const bar of stage.querySelectorAll('path[style^="fill:#"]:not([style="fill:#FFFFFF"]):not([style*="opacity"])')) {
+        const b = bar.getBoundingClientRect();
+        if (b.width > 12 && b.left < box.right - 1 && b.right > box.left + 1 && b.top < box.bottom - 4 && b.bottom > box.top + 4) clipped.push(text.textContent);
+      }
     }
   }
   stage.replaceChildren();

@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/sievebench/sievebench/internal/stat"
-	"github.com/sievebench/sievebench/internal/units"
 	"github.com/sievebench/sievebench/results"
 )
 
@@ -14,13 +13,19 @@ import (
 type chart struct {
 	slug, title, caption, command string
 	xLabel, yLabel                string
-	unit                          results.Unit
+	unit, xUnit                   results.Unit
 	logX, logY                    bool
 	series                        []series
 
-	// A chart of a run has its suite, and perhaps what that found and warned of.
-	suite              string
-	findings, warnings []string
+	// In a sweep's chart, groups names the colours, and styles has one for each series. Its bars go in the order of their x.
+	groups []string
+	styles []style
+
+	// A chart of a run has its suite, and perhaps what that found and warned of. quoted marks the one whose points the findings quote.
+	suite    string
+	quoted   bool
+	findings []string
+	warnings []results.Warning
 }
 
 func (c chart) hasPoints() bool { return len(drawable(c)) > 0 }
@@ -28,9 +33,9 @@ func (c chart) hasPoints() bool { return len(drawable(c)) > 0 }
 // figure draws a chart that has points.
 func (c chart) figure(file string) (f figure, err error) {
 	c.series = drawable(c)
-	f = figure{Title: c.title, Caption: c.caption, Command: c.command, File: file, Findings: c.findings, Warnings: distinct(slices.Concat(c.warnings, c.pointWarnings()))}
+	f = figure{Title: c.title, Caption: c.caption, Command: c.command, File: file, Findings: c.findings, Warnings: distinct(slices.Concat(condensed(c.warnings), c.pointWarnings())), chart: c}
 	f.Header, f.Rows = c.table()
-	f.SVG, err = c.draw()
+	f.SVG, err = c.svg()
 	return f, err
 }
 
@@ -38,7 +43,7 @@ func (c chart) figure(file string) (f figure, err error) {
 func (c chart) name(s series, p point) string {
 	switch {
 	case c.xLabel != "":
-		return fmt.Sprintf("%s, at %s", s.name, units.Number(p.x))
+		return fmt.Sprintf("%s, at %s", s.name, strings.TrimSpace(c.xUnit.Format(p.x)))
 	case len(c.series) > 1 && s.name != string(p.basis):
 		return s.name + ": " + p.label
 	}
@@ -48,6 +53,12 @@ func (c chart) name(s series, p point) string {
 type series struct {
 	name   string
 	points []point
+}
+
+// A style says how to draw the series of the same index in a sweep's chart.
+type style struct {
+	group, kind int
+	kindName    string
 }
 
 type point struct {
@@ -75,6 +86,9 @@ func sampled(label string, x float64, samples []float64) point {
 
 // drawable returns the series that have points, cut to what a chart can hold.
 func drawable(c chart) (kept []series) {
+	if c.styles != nil { // a sweep is divided into charts that fit
+		return c.series
+	}
 	room := maxBars
 	for _, s := range c.series {
 		if c.xLabel != "" {
@@ -105,12 +119,16 @@ var pointHeader = []string{"Of", "Value", "Interval", "Basis"}
 
 func (p point) row(name string, unit results.Unit) []string {
 	var interval string
-	if p.basis == results.Measured || p.low < p.high {
+	if p.basis.Observed() || p.low < p.high {
 		interval = unit.Format(p.low) + " to " + unit.Format(p.high)
 	}
 	return []string{name, unit.Format(p.y), interval, strings.Join(slices.Concat([]string{string(p.basis)}, p.warnings), "; ")}
 }
 
 func pointOf(f results.Figure) point {
+	// Early files call the simulator's figures measured.
+	if f.Suite == consensusSuite && f.Basis == results.Measured {
+		f.Basis = results.Simulated
+	}
 	return point{f.Series, f.X, f.Median, f.Low, f.High, f.Basis, f.Warnings}
 }

@@ -13,7 +13,6 @@ import (
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
-	"gonum.org/v1/plot/vg/vgsvg"
 
 	"github.com/sievebench/sievebench/internal/safetext"
 	"github.com/sievebench/sievebench/results"
@@ -36,18 +35,10 @@ var (
 		{0, 114, 178, 255}, {213, 94, 0, 255}, {0, 158, 115, 255}, {204, 121, 167, 255},
 		{230, 159, 0, 255}, {86, 180, 233, 255}, {130, 130, 130, 255}, {160, 150, 30, 255},
 	}
-	markers   = []draw.GlyphDrawer{draw.CircleGlyph{}, draw.BoxGlyph{}, draw.PyramidGlyph{}, draw.RingGlyph{}}
-	gridColor = color.Gray{225}
+	markers      = []draw.GlyphDrawer{draw.CircleGlyph{}, draw.BoxGlyph{}, draw.PyramidGlyph{}, draw.RingGlyph{}}
+	dashPatterns = [][]vg.Length{{5, 3}, {1.5, 2.5}, {9, 3, 1.5, 3}}
+	gridColor    = color.Gray{225}
 )
-
-// darkStyle recolours the background, text, axes and grid for a reader who prefers a dark page.
-const darkStyle = `<style>@media (prefers-color-scheme: dark) {
-text { fill: #dfe4ea }
-[style="fill:#FFFFFF"] { fill: #1c2229 !important }
-[style*="stroke:#000000"] { stroke: #c5ccd5 !important }
-[style*="stroke:#E1E1E1"] { stroke: #39424d !important }
-}</style>
-`
 
 // shorten fits users' text into a label. The SVG canvas escapes what remains.
 func shorten(label string, most int) string {
@@ -57,7 +48,8 @@ func shorten(label string, most int) string {
 	return safetext.Terminal(label)
 }
 
-func (c chart) draw() ([]byte, error) {
+// layOut returns the chart's height, and a function that paints it on a canvas of that height and chartWidth.
+func (c chart) layOut() (vg.Length, func(vg.CanvasSizer), error) {
 	p := plot.New()
 	for _, style := range []*text.Style{&p.X.Label.TextStyle, &p.Y.Label.TextStyle, &p.X.Tick.Label, &p.Y.Tick.Label, &p.Legend.TextStyle} {
 		style.Font = typeface
@@ -70,41 +62,17 @@ func (c chart) draw() ([]byte, error) {
 		addTo, height = c.addBars, 3*rowHeight+c.barPitch()*vg.Length(c.bars())
 	}
 	if err := addTo(p, &legend); err != nil {
-		return nil, fmt.Errorf("chart %s: %w", c.slug, err)
+		return 0, nil, fmt.Errorf("chart %s: %w", c.slug, err)
 	}
 	legendHeight := legend.Rectangle(draw.Canvas{}).Size().Y + chartMargin
-	svg := vgsvg.New(chartWidth, height+legendHeight+2*chartMargin)
-	whole := draw.New(svg)
-	whole.SetColor(color.White) // a code host's theme need not be the system's
-	whole.Fill(whole.Path())
-	inner := draw.Crop(whole, chartMargin, -2*chartMargin, chartMargin, -chartMargin)
-	p.Draw(draw.Crop(inner, 0, 0, legendHeight, 0))
-	legend.Draw(draw.Crop(inner, 0, 0, 0, -height-chartMargin))
-	var out strings.Builder
-	if _, err := svg.WriteTo(&out); err != nil {
-		return nil, err
-	}
-	// Liberation Sans has the metrics of Arial, which more readers have.
-	return []byte(strings.NewReplacer(
-		`style="font-family:Liberation Sans;`, `style="font-family:Liberation Sans,Arial,sans-serif;`,
-		"<svg ", "<!-- "+signature+" -->\n<svg ",
-		"</svg>", darkStyle+"</svg>",
-	).Replace(out.String())), nil
-}
-
-func (c chart) bars() (n int) {
-	for _, s := range c.series {
-		n += len(s.points)
-	}
-	return n
-}
-
-// barPitch gives a few bars more room.
-func (c chart) barPitch() vg.Length {
-	if c.bars() <= 6 {
-		return 1.5 * rowHeight
-	}
-	return rowHeight
+	return height + legendHeight + 2*chartMargin, func(canvas vg.CanvasSizer) {
+		whole := draw.New(canvas)
+		whole.SetColor(color.White) // a code host's theme need not be the system's
+		whole.Fill(whole.Path())
+		inner := draw.Crop(whole, chartMargin, -2*chartMargin, chartMargin, -chartMargin)
+		p.Draw(draw.Crop(inner, 0, 0, legendHeight, 0))
+		legend.Draw(draw.Crop(inner, 0, 0, 0, -height-chartMargin))
+	}, nil
 }
 
 // intervals adapts points to the plotters of whiskers.
@@ -125,6 +93,7 @@ func (c chart) addLines(p *plot.Plot, legend *plot.Legend) error {
 	grid.Horizontal.Color, grid.Vertical.Color = gridColor, gridColor
 	p.Add(grid)
 	var xs []float64
+	named := map[string]bool{}
 	for i, s := range c.series {
 		var data intervals
 		var upper, lower plotter.XYs
@@ -140,74 +109,86 @@ func (c chart) addLines(p *plot.Plot, legend *plot.Legend) error {
 		if err := errors.Join(lineErr, barErr, bandErr); err != nil {
 			return err
 		}
-		line.Color, line.Width, bars.Color = palette[i], 1.5, palette[i]
-		dots.Color, dots.Shape, dots.Radius = palette[i], markers[i%len(markers)], 2.5
-		band.Color, band.Width = color.NRGBA{palette[i].R, palette[i].G, palette[i].B, 50}, 0
-		name, basis := shorten(s.name, 44), s.points[0].basis
-		if basis != results.Measured {
-			line.Dashes = []vg.Length{5, 3}
+		look := c.styleOf(i)
+		tint, basis := palette[look.group], s.points[0].basis
+		line.Color, line.Width, bars.Color = tint, 1.5, tint
+		dots.Color, dots.Shape, dots.Radius = tint, markers[look.kind%len(markers)], 2.5
+		band.Color, band.Width = color.NRGBA{tint.R, tint.G, tint.B, 50}, 0
+		if !basis.Observed() {
+			line.Dashes = c.dashesOf(i)
 		}
-		name += " (" + shorten(string(basis), 12) + ")"
+		var shown []plot.Thumbnailer
 		switch {
 		case len(s.points) > mostMarkers:
 			p.Add(band, line)
-			legend.Add(name, line)
+			shown = append(shown, line)
 		case len(s.points) == 1:
 			dots.Radius = 4
 			p.Add(bars, dots)
-			legend.Add(name, dots)
-		case basis != results.Measured && s.points[0].low == s.points[0].high:
+			shown = append(shown, dots)
+		case !basis.Observed() && s.points[0].low == s.points[0].high:
 			p.Add(line)
-			legend.Add(name, line)
+			shown = append(shown, line)
 		default:
 			p.Add(line, bars, dots)
-			legend.Add(name, line, dots)
+			shown = append(shown, line, dots)
+		}
+		if name := look.kindName; len(c.groups) == 0 {
+			legend.Add(withBasis(name, basis), shown...)
+		} else if !named[name] {
+			named[name] = true
+			legend.Add(withBasis(name, basis), inGrey(shown)...)
 		}
 	}
-	p.X.Label.Text, p.Y.Label.Text = c.xLabel, c.yLabel
-	layOutX(&p.X, xs, c.logX)
+	for i, group := range c.groups {
+		legend.Add(shorten(group, 56), &plotter.Line{LineStyle: draw.LineStyle{Color: palette[i], Width: 5}})
+	}
+	p.X.Label.Text, p.Y.Label.Text = shorten(c.xLabel, 50), shorten(c.yLabel, 40)
+	layOutX(&p.X, xs, c.xUnit, c.logX)
 	layOutValues(&p.Y, c.unit, c.logY)
 	return nil
 }
 
-func (c chart) addBars(p *plot.Plot, legend *plot.Legend) error {
-	grid := plotter.NewGrid()
-	grid.Horizontal.Color, grid.Vertical.Color = nil, gridColor
-	p.Add(grid)
-	var ticks plot.ConstantTicks
-	for i, s := range c.series {
-		var data intervals
-		var values plotter.Values
-		var labels plotter.XYLabels
-		// Rows go downwards, and a bar chart upwards.
-		last := -float64(len(ticks) + len(s.points))
-		for j, q := range slices.Backward(s.points) {
-			row := last + float64(len(s.points)-1-j)
-			data.add(q.y, row, q)
-			values, ticks = append(values, q.y), append(ticks, plot.Tick{Value: row, Label: shorten(q.label, 24)})
-			labels.XYs, labels.Labels = append(labels.XYs, plotter.XY{X: q.high, Y: row}), append(labels.Labels, brief(c.unit, q.y))
-		}
-		bars, barErr := plotter.NewBarChart(values, 0.7*c.barPitch())
-		whiskers, whiskerErr := plotter.NewXErrorBars(data)
-		figures, labelErr := plotter.NewLabels(labels)
-		if err := errors.Join(barErr, whiskerErr, labelErr); err != nil {
-			return err
-		}
-		bars.Horizontal, bars.XMin, bars.Color, bars.LineStyle.Width = true, last, palette[i], 0
-		figures.Offset = vg.Point{X: 4, Y: -3.5}
-		for j := range figures.TextStyle {
-			figures.TextStyle[j].Font = typeface
-		}
-		p.Add(bars, figures)
-		if slices.ContainsFunc(s.points, func(q point) bool { return q.low < q.high }) {
-			p.Add(whiskers)
-		}
-		if len(c.series) > 1 {
-			legend.Add(shorten(s.name, 44), bars)
+func (c chart) styleOf(series int) style {
+	if c.styles == nil {
+		return style{group: series, kind: series, kindName: c.series[series].name}
+	}
+	return c.styles[series]
+}
+
+// dashesOf tells apart the kinds of line that share a colour.
+func (c chart) dashesOf(series int) []vg.Length {
+	earlier := map[int]bool{}
+	for i, look := range c.styles {
+		if look.kind < c.styles[series].kind && !c.series[i].points[0].basis.Observed() {
+			earlier[look.kind] = true
 		}
 	}
-	p.Y.Min, p.Y.Max, p.Y.Tick.Marker, p.Y.Tick.Length = -float64(len(ticks))-0.5, -0.5, ticks, 0
-	p.X.Label.Text = c.yLabel
-	layOutValues(&p.X, c.unit, false)
-	return nil
+	return dashPatterns[len(earlier)%len(dashPatterns)]
+}
+
+// withBasis names a series in a legend, with its basis unless the name says as much.
+func withBasis(name string, basis results.Basis) string {
+	if strings.HasPrefix(string(basis), name) {
+		return shorten(string(basis), 12)
+	}
+	return shorten(name, 44) + " (" + shorten(string(basis), 12) + ")"
+}
+
+// inGrey returns a line's legend marks with no colour of their own.
+func inGrey(marks []plot.Thumbnailer) (grey []plot.Thumbnailer) {
+	tint := color.Gray{130}
+	for _, mark := range marks {
+		switch mark := mark.(type) {
+		case *plotter.Line:
+			line := *mark
+			line.Color = tint
+			grey = append(grey, &line)
+		case *plotter.Scatter:
+			dots := *mark
+			dots.Color = tint
+			grey = append(grey, &dots)
+		}
+	}
+	return grey
 }

@@ -46,14 +46,36 @@ func shareChart(p results.Parameters, command string) chart {
 	bar := func(label string, share float64, basis results.Basis) point {
 		return point{label: label, y: share, low: share, high: share, basis: basis}
 	}
-	bars, total := []point{bar("with no speedup (ρ)", results.Rho, results.Given)}, 1.0
-	for i, f := range factors(p.Speedup) {
-		total *= f.size
-		bars = append(bars, bar([]string{"after ", "and "}[min(i, 1)]+f.name, budget.ToleratedShare(total), results.Modelled))
+	bars, total := []point{bar("with no speedup", results.Rho, results.Given)}, 1.0
+	for i, f := range budget.Factors(p.Speedup) {
+		total *= f.Size
+		bars = append(bars, bar([]string{"after ", "and "}[min(i, 1)]+f.Name, budget.ToleratedShare(total), results.Modelled))
+	}
+	if p.BadStep > 0 && p.BadStep < 1 {
+		bars = append(bars, bar("in a bad step", budget.ToleratedShare(total/p.BadStep), results.Modelled))
+	}
+	if p.CrowdedShare > 0 {
+		bars = append(bars, bar("with light nodes crowded out", p.ToleratedShare, results.Modelled))
 	}
 	return chart{
 		slug: "share", title: "Where the tolerated share goes", command: command, yLabel: "share of all hardware", unit: results.Fraction, series: []series{{"share", bars}},
 		caption: "Each factor of the speedup lowers the share that an adversary may have. The last bar is the network's.",
+	}
+}
+
+// tradeoffChart shows what a longer wait for a commit buys.
+func tradeoffChart(p *results.Plan) chart {
+	steps, chosen := series{name: "the best for each step"}, series{name: "this plan"}
+	for _, t := range p.Tradeoffs {
+		steps.points = append(steps.points, exact(t.LatencySeconds, t.ToleratedShare, results.Modelled))
+		if t.StepSeconds == p.StepSeconds {
+			chosen.points = steps.points[len(steps.points)-1:]
+		}
+	}
+	return chart{
+		slug: "tradeoff", title: "The tolerated share against latency", command: p.Command, series: []series{steps, chosen},
+		xLabel: "mean time to commit a transaction", xUnit: results.Seconds, logX: true, yLabel: "share of all hardware", unit: results.Fraction,
+		caption: "A longer step gives less of itself to the reserve, until the greatest weight holds hosts back. A transaction takes four steps.",
 	}
 }
 
@@ -73,7 +95,7 @@ func sharesChart(columns []column) chart {
 
 func overheadChart(p *results.Profile) chart {
 	verification, reserve := series{name: "verification"}, series{name: "the whole reserve"}
-	s := p.Settings
+	s := leading(p).Settings
 	for s.Nodes = 4; s.Nodes <= results.MaxNodes; s.Nodes *= 2 {
 		if o, fits := budget.Size(s, []budget.Host{budget.HostOf(p)}); fits {
 			verification.points = append(verification.points, withVerifierInterval(exact(float64(s.Nodes), o.VerificationOverhead, results.Modelled), p.VerifySamples))
@@ -84,22 +106,28 @@ func overheadChart(p *results.Profile) chart {
 		slug: "overhead", title: "Verification overhead against nodes", command: p.Command, series: []series{verification, reserve},
 		xLabel: "nodes", yLabel: "share of the step", unit: results.Fraction, logX: true, logY: true,
 		caption: fmt.Sprintf("Modelled from the verifier's measured rate, %s on one thread; whiskers carry its 95%% interval. Above %s no window is left.",
-			units.Rate(p.VerifyRate), units.Plural(budget.MaxNodes(p.Settings, []budget.Host{budget.HostOf(p)}), "node")),
+			units.Rate(p.VerifyRate), units.Plural(budget.MaxNodes(leading(p).Settings, []budget.Host{budget.HostOf(p)}), "node")),
 	}
 }
 
-func speedupChart(p *results.Profile, points []budget.Point) chart {
+func speedupChart(p *results.Profile) chart {
+	hosts := []budget.Host{budget.HostOf(p)}
+	points := budget.Sweep(leading(p).Settings, hosts, budget.Thresholds())
 	c := chart{slug: "speedup", title: "The speedup against t", command: p.Command, xLabel: "work threshold t", yLabel: "Byzantine speedup", unit: results.Ratio, logY: true}
 	best, found := budget.Best(points)
 	if !found {
 		return c
 	}
-	// The margin is the one measured factor, and goes with the median rate.
+	// The margin of format 1 goes with the median rate. That of format 2 does not.
 	low, high, _ := stat.Interval(stat.Counted(p.Rate.Samples, p.Rate.Median))
+	band := "; the band carries the 95% interval of the measured rate"
+	if p.Deadline != nil {
+		low, high, band = p.Rate.Median, p.Rate.Median, ""
+	}
 	at := func(t, speedup float64) point {
 		return point{x: t, y: speedup, low: speedup * min(1, low/p.Rate.Median), high: speedup * max(1, high/p.Rate.Median), basis: results.Modelled}
 	}
-	total, skipping := series{name: "all factors, S"}, series{name: "1/t alone"}
+	total, skipping := series{name: fmt.Sprint("S in proof format ", best.ProofFormat.Number())}, series{name: "1/t alone"}
 	for _, q := range points {
 		if q.Speedup.Total <= 1.75*best.Speedup.Total {
 			total.points = append(total.points, at(q.WorkThreshold, q.Speedup.Total))
@@ -107,8 +135,17 @@ func speedupChart(p *results.Profile, points []budget.Point) chart {
 		}
 	}
 	c.series = []series{total, skipping, {fmt.Sprintf("best: t = %v", best.WorkThreshold), []point{at(best.WorkThreshold, best.Speedup.Total)}}}
-	c.caption = fmt.Sprintf("A larger t allows less skipping, but its larger proofs take more of the step. The least speedup is %s, at t = %v and k = %d, which tolerates %s of all hardware. By this build's model; the band carries the 95%% interval of the measured rate.",
-		units.Factor(best.Speedup.Total), best.WorkThreshold, best.Paths, units.Percent(best.ToleratedShare))
+	if p.Deadline != nil {
+		fixed := series{name: "S in proof format 1"}
+		for _, q := range budget.Sweep(p.Settings, hosts, budget.Thresholds()) {
+			if q.Speedup.Total <= 1.75*best.Speedup.Total {
+				fixed.points = append(fixed.points, exact(q.WorkThreshold, q.Speedup.Total, results.Modelled))
+			}
+		}
+		c.series = append(c.series, fixed)
+	}
+	c.caption = fmt.Sprintf("A larger t allows less skipping, but its larger proofs take more of the step. The least speedup is %s, at t = %v and k = %d, which tolerates %s of all hardware. By this build's model%s.",
+		units.Factor(best.Speedup.Total), best.WorkThreshold, best.Paths, units.Percent(best.ToleratedShare), band)
 	return c
 }
 

@@ -31,16 +31,10 @@ func load(t testing.TB, paths ...string) (files []results.File) {
 	return files
 }
 
-// published has the real full runs of a host, or of all with "*". Each has every kind of figure.
-func published(t testing.TB, host string) []results.File {
-	paths, _ := filepath.Glob(filepath.Join("../published", host, "*.json"))
-	if len(paths) == 0 {
-		t.Fatalf("nothing is published for %s", host)
-	}
-	return load(t, paths...)
+// published has a real host's profile and full run, with every kind of figure.
+func published(t testing.TB) []results.File {
+	return load(t, "testdata/epyc-zen5/profile.json", "testdata/epyc-zen5/results.json")
 }
-
-const oneHost, allHosts = "epyc-zen5", "*"
 
 // withHostileText adds a second host, with markup in every text that a report shows.
 func withHostileText(t testing.TB) []results.File {
@@ -54,7 +48,9 @@ func withHostileText(t testing.TB) []results.File {
 	for i := range run.Figures {
 		run.Figures[i].Series, run.Figures[i].Warnings = hostile+run.Figures[i].Series, []string{hostile}
 	}
-	return append(published(t, oneHost), files...)
+	swept := experiment(hostile)
+	swept.Host = profile.Host
+	return append(published(t), append(files, results.File{Run: swept})...)
 }
 
 func written(t testing.TB, files []results.File) (dir string) {
@@ -74,7 +70,7 @@ func content(t testing.TB, path ...string) string {
 }
 
 func TestAFullRunHasEveryChart(t *testing.T) {
-	dir := written(t, published(t, oneHost))
+	dir := written(t, published(t))
 	markdown := content(t, dir, markdownPage)
 	for _, slug := range []string{"share", "budget", "overhead", "speedup"} {
 		if !strings.Contains(markdown, "-"+slug+".svg)") {
@@ -90,14 +86,16 @@ func TestAFullRunHasEveryChart(t *testing.T) {
 	for _, link := range links {
 		content(t, dir, link[1])
 	}
-	tables := strings.Count(markdown, "### A real network's figures")
+	tables := strings.Count(markdown, "'s figures\n")
 	if commands := strings.Count(markdown, "From `sievebench "); commands != len(links)+tables || tables == 0 {
 		t.Errorf("%d charts, %d tables of a network, and %d commands", len(links), tables, commands)
 	}
 }
 
 func TestThePublishedReportIsCurrent(t *testing.T) {
-	if content(t, written(t, published(t, allHosts)), markdownPage) != content(t, "../published/report", markdownPage) {
+	paths, _ := filepath.Glob("../published/*.json")
+	ofHosts, _ := filepath.Glob("../published/*/*.json")
+	if content(t, written(t, load(t, append(paths, ofHosts...)...)), markdownPage) != content(t, "../published/report", markdownPage) {
 		t.Error("results/published/report is not what its files give: see results/published/README.md")
 	}
 }
@@ -108,7 +106,7 @@ func TestTextStaysText(t *testing.T) {
 	if strings.Contains(html, "<script") || strings.Contains(html+markdown, "\x1b") || !strings.Contains(html, "&lt;script&gt;x") {
 		t.Error("the HTML lets markup through, or loses the text")
 	}
-	outsideCode := regexp.MustCompile("From `[^`\n]*`").ReplaceAllString(markdown, "")
+	outsideCode := regexp.MustCompile("From `[^`\n]*`|\n    .*").ReplaceAllString(markdown, "")
 	if found := regexp.MustCompile("<script|[^\\\\]\\[a|[^\\\\]\\|\\\\\\[a|\n# .h|[^\\\\]`").FindString(outsideCode); found != "" || !strings.Contains(markdown, `&lt;/script&gt;\|\[a\](b)`) {
 		t.Errorf("the Markdown lets %q through, or loses the text", found)
 	}
@@ -137,7 +135,7 @@ func TestAnyValidFiguresCanBeDrawn(t *testing.T) {
 	extreme := func() float64 {
 		return []float64{1e-30, 1e30, 1, 1 + 1e-15, math.Exp(random.NormFloat64() * 9)}[random.IntN(5)]
 	}
-	files := published(t, oneHost)
+	files := published(t)
 	for range 12 {
 		for _, file := range files {
 			for i := 0; file.Run != nil && i < len(file.Run.Figures); i++ {
@@ -146,7 +144,7 @@ func TestAnyValidFiguresCanBeDrawn(t *testing.T) {
 				*f = f.Summarize([]float64{extreme(), extreme() * float64(random.IntN(2)), extreme()}[:1+random.IntN(3)])
 			}
 		}
-		p, err := compose(t.Context(), files)
+		p, err := compose(t.Context(), files, Options{})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -160,7 +158,7 @@ func TestAnyValidFiguresCanBeDrawn(t *testing.T) {
 
 func TestWriteReplacesOnlyItsOwnFiles(t *testing.T) {
 	profile := load(t, "../testdata/profile-v1.json")
-	dir := written(t, published(t, oneHost))
+	dir := written(t, published(t))
 	theirs := filepath.Join(dir, chartDir, "logo.svg")
 	if err := errors.Join(os.WriteFile(theirs, []byte("<svg/>"), 0o600), Write(t.Context(), dir, profile)); err != nil {
 		t.Fatal(err)
@@ -179,7 +177,7 @@ func TestWriteReplacesOnlyItsOwnFiles(t *testing.T) {
 func BenchmarkTenTimesTheHosts(b *testing.B) {
 	hosts := func(n int) (files []results.File) {
 		for i := range n {
-			for _, f := range published(b, oneHost) {
+			for _, f := range published(b) {
 				if f.Run != nil {
 					f.Run.Host.Label = fmt.Sprint(i)
 					files = append(files, f)

@@ -10,6 +10,8 @@ import (
 const (
 	whiskers = " Whiskers are 95% intervals of the median."
 	dashes   = " Dashed lines are not measured."
+
+	networkSuite, consensusSuite = "network", "consensus"
 )
 
 // A runChart is a chart of the figures of some metrics of one suite, along one axis or none.
@@ -34,8 +36,8 @@ var runChartList = []runChart{
 	{"weights", "weight", []string{"allocated"}, chart{slug: "proving-memory", title: "Memory to prove", xLabel: "weight w (leaves)", yLabel: "bytes allocated", logX: true,
 		caption: "All that one proof allocates, which bounds its peak. Its stored rows grow with √w, up to 32 MiB." + whiskers}},
 	{"verify", "paths", []string{"time"}, chart{slug: "verify-paths", title: "Time to verify, against k", xLabel: "paths k", yLabel: "time for one proof", logX: true, logY: true,
-		caption: "On one thread, at a fixed weight." + whiskers}},
-	{"verify", "weight", []string{"time"}, chart{slug: "verify-weight", title: "Time to verify, against w", xLabel: "weight w (leaves)", yLabel: "time for one proof", logX: true,
+		caption: "On one thread, at a weight of 262,144." + whiskers}},
+	{"verify", "weight", []string{"time"}, chart{slug: "verify-weight", title: "Time to verify, against w", quoted: true, xLabel: "weight w (leaves)", yLabel: "time for one proof", logX: true,
 		caption: "On one thread, at the default k." + whiskers}},
 	{"verify", "weight", []string{"bytes"}, chart{slug: "proof-size", title: "Proof size", xLabel: "weight w (leaves)", yLabel: "bytes", logX: true,
 		caption: "Paths share their upper nodes, so a proof is smaller than k·log w nodes of 16 bytes." + whiskers + dashes}},
@@ -49,10 +51,12 @@ var runChartList = []runChart{
 		caption: "Bootstrap-Sieve for 100 nodes, without verifying proofs." + whiskers}},
 	{"sieve", "nodes", []string{"online"}, chart{slug: "online", title: "Cost of a step", xLabel: "nodes", yLabel: "time", logX: true, logY: true,
 		caption: "Online-Sieve and MMR, without verifying proofs." + whiskers}},
-	{"consensus", "", []string{"latency"}, chart{slug: "latency", title: "Latency under each adversary", yLabel: "steps to commit a correct block",
-		caption: "Simulated, with an adversary's share of 0.33. A sample is the mean of one execution." + whiskers}},
-	{"network", "", []string{"of-plan"}, chart{slug: "network", title: "A real network against its plan", yLabel: "measured over planned",
+	{consensusSuite, "", []string{"latency"}, chart{slug: "latency", title: "Latency under each adversary", yLabel: "steps to commit a correct block",
+		caption: "Simulated, and not measured on a network." + whiskers}},
+	{networkSuite, "", []string{"of-plan"}, chart{slug: "network", title: "A real network against its plan", yLabel: "measured over planned",
 		caption: "Real nodes on loopback. A ratio of 1 is a perfect prediction." + whiskers}},
+	{networkSuite, "", []string{"speedup"}, chart{slug: "network-speedup", title: "A real network's speedup", yLabel: "Byzantine speedup",
+		caption: "A sample is one step." + whiskers}},
 }
 
 // proofsChart opens a report that has no profile.
@@ -68,12 +72,20 @@ func runCharts(run *results.Run) (charts []chart) {
 	return charts
 }
 
+func (spec runChart) shows(f results.Figure) bool {
+	return f.Suite == spec.suite && f.Section == "" && f.Axis == spec.axis && slices.Contains(spec.metrics, f.Metric)
+}
+
+func (spec runChart) hasPointsIn(run *results.Run) bool {
+	return slices.ContainsFunc(run.Figures, spec.shows)
+}
+
 func (spec runChart) of(run *results.Run) chart {
 	c := spec.chart
 	c.command, c.suite = run.Command, spec.suite
 	at := map[string]int{}
 	for _, f := range run.Figures {
-		if f.Suite != spec.suite || f.Axis != spec.axis || !slices.Contains(spec.metrics, f.Metric) {
+		if !spec.shows(f) {
 			continue
 		}
 		// Lines are told apart by their subject, and bars by their metric or else their basis.
@@ -81,7 +93,7 @@ func (spec runChart) of(run *results.Run) chart {
 		if spec.axis == "" && len(spec.metrics) > 1 {
 			name = f.Metric
 		} else if spec.axis == "" {
-			name = string(f.Basis)
+			name = string(pointOf(f).basis)
 		}
 		if _, found := at[name]; !found {
 			at[name], c.series = len(c.series), append(c.series, series{name: name})

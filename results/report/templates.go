@@ -25,6 +25,8 @@ var (
 		"plain":     safetext.Terminal,
 		"questions": func() []questionText { return questions[:] },
 		"plural":    units.Plural,
+		"companion": companion,
+		"lines":     plainLines,
 		"style":     func() html.CSS { return html.CSS(styleSource) },
 		"image": func(svg []byte) html.URL {
 			return html.URL("data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(svg))
@@ -37,10 +39,20 @@ var (
 		"questions": func() []questionText { return questions[:] },
 		"plural":    units.Plural,
 		"code":      codeSpan,
+		"companion": companion,
+		"lines":     plainLines,
 	}).Parse(markdownSource))
 )
 
 // codeSpan fences a command. Inside a span only a backtick has a meaning.
 func codeSpan(command string) string {
 	return "`" + strings.ReplaceAll(safetext.Terminal(command), "`", "'") + "`"
+}
+
+// plainLines splits a file's text into lines that cannot drive a terminal.
+func plainLines(file string) (lines []string) {
+	for line := range strings.Lines(file) {
+		lines = append(lines, safetext.Terminal(strings.ReplaceAll(strings.TrimRight(line, "\r\n"), "\t", "  ")))
+	}
+	return lines
 }

@@ -2,52 +2,59 @@ package report
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/sievebench/sievebench/results"
 )
 
-// Files keep their warnings as plain sentences, so only its words tell what one concerns.
-var concerns = []struct {
-	words    *regexp.Regexp
-	question question
-}{
-	{regexp.MustCompile(`is capped at w_max`), weight},
-	{regexp.MustCompile(` was left out: |^No backend was| and an adversary would use it`), backend},
-	{regexp.MustCompile(`^Under half of the step|^The link|^A step's burst`), speedup},
-	{regexp.MustCompile(`which reaches ρ| is lighter than |^A flood`), share},
+// concerns says which of the opening figures a warning is about.
+var concerns = map[results.WarningCode]question{
+	results.WarnCapped: weight,
+
+	results.WarnBackendWrong: backend, results.WarnBackendUnclear: backend, results.WarnBackendSlower: backend,
+
+	results.WarnNarrowWindow: speedup, results.WarnLink: speedup, results.WarnIdleHardware: speedup, results.WarnIdleGPU: speedup,
+	results.WarnCloseAssumed: speedup, results.WarnNeedsTuning: speedup,
+
+	results.WarnHeavyHost: share, results.WarnCrowdedOut: share, results.WarnLongFlood: share, results.WarnShortRun: share,
+
+	results.WarnSlowAdversary: attack, results.WarnOutnumbered: attack,
 }
 
 // place puts each warning by the figure that it concerns, or else by the usual one.
-func (c *column) place(warnings []string, usual question) {
-	for _, warning := range warnings {
-		q := usual
-		for _, concern := range concerns {
-			if concern.words.MatchString(warning) {
-				q = concern.question
-				break
-			}
+func (c *column) place(warnings []results.Warning, usual question) {
+	var byQuestion [questionCount][]results.Warning
+	for _, w := range warnings {
+		q, known := concerns[w.Code]
+		if !known {
+			q = usual
 		}
-		c.Answers[q].Warnings = distinct(append(c.Answers[q].Warnings, warning))
+		byQuestion[q] = append(byQuestion[q], w)
+	}
+	for q, own := range byQuestion {
+		c.Answers[q].Warnings = distinct(append(c.Answers[q].Warnings, condensed(own)...))
 	}
 }
 
-var (
-	failedSuite  = regexp.MustCompile(`^The (\w+) suite failed`)
-	ofTheNetwork = regexp.MustCompile(`^Some messages|^The nodes |^The host was too slow to offer|^[Nn]ode \d|^Nodes were |^A step's messages|^A transaction committed`)
-)
-
-// suiteOf returns the suite that a run's warning concerns, or nothing if that is the whole host.
-func suiteOf(warning string) string {
-	switch failed := failedSuite.FindStringSubmatch(warning); {
-	case failed != nil:
-		return failed[1]
-	case strings.Contains(warning, " was left out: "):
-		return "backends"
-	case ofTheNetwork.MatchString(warning):
-		return "network"
+// condensed gives the texts, and of three or more with one code only the first and their number.
+func condensed(warnings []results.Warning) (texts []string) {
+	const mostAlike = 2
+	alike := map[results.WarningCode]int{}
+	for _, w := range warnings {
+		alike[w.Code]++
 	}
-	return ""
+	said := map[results.WarningCode]bool{}
+	for _, w := range warnings {
+		switch count := alike[w.Code]; {
+		case w.Code == results.WarnOther || count <= mostAlike:
+			texts = append(texts, w.Text)
+		case !said[w.Code]:
+			said[w.Code] = true
+			texts = append(texts, fmt.Sprintf("%s (The file has %d more warnings of this kind.)", w.Text, count-1))
+		}
+	}
+	return distinct(texts)
 }
 
 // pointWarnings gives each warning on a chart's points once, with the points that have it.

@@ -13,6 +13,7 @@ import (
 
 	"github.com/sievebench/sievebench/node/core"
 	"github.com/sievebench/sievebench/node/internal/pool"
+	"github.com/sievebench/sievebench/node/internal/status"
 )
 
 func txPath(tx string) string { return "/v1/tx/" + core.TxID([]byte(tx)).String() }
@@ -36,7 +37,7 @@ func TestTransactionsAreAcceptedOrRefusedClearly(t *testing.T) {
 	r.node.commit([]byte(tx(0)))
 	r.expect("POST /v1/tx", tx(0), http.StatusOK, `"status":"committed","height":1`)
 	r.expect("POST /v1/tx", tx(room), http.StatusAccepted, "pending")
-	must(t, r.node.Close(t.TempDir()))
+	must(t, r.node.Close())
 	r.expect("POST /v1/tx", "late", http.StatusInternalServerError, "stopping")
 }
 
@@ -116,11 +117,49 @@ func TestConnectionsPastTheLimitAreToldSo(t *testing.T) {
 
 func TestOnlyAnActiveNodeIsReady(t *testing.T) {
 	r := start(t, nil)
-	r.node.locked(func() { r.node.status = Status{State: "catching_up", Cause: "it is fetching history"} })
+	r.node.locked(func() { r.node.status = status.Status{State: "catching_up", Cause: "it is fetching history"} })
 	r.expect("GET /healthz", "", http.StatusOK, "catching_up")
 	r.expect("GET /readyz", "", http.StatusServiceUnavailable, `"error":"the node is catching_up: it is fetching history"`)
-	r.node.locked(func() { r.node.status = Status{State: Active} })
+	r.node.locked(func() { r.node.status = status.Status{State: status.Active} })
 	r.expect("GET /readyz", "", http.StatusOK, `^\{"state":"active"\}`)
+}
+
+func TestNoTransactionIsTakenInSilenceWhileNothingCommits(t *testing.T) {
+	r := start(t, nil)
+	r.node.locked(func() { r.node.status = status.Status{State: "in_doubt", Cause: "it holds its commits"} })
+	r.expect("POST /v1/tx", "a", http.StatusAccepted, `"status":"pending","warning":"the node is in_doubt: it holds its commits"`)
+	r.node.locked(func() { r.node.unstarted = errors.New("nobody ran step 0") })
+	r.expect("POST /v1/tx", "b", http.StatusServiceUnavailable, "not taken: nobody ran step 0")
+	r.expect("GET "+txPath("b"), "", http.StatusNotFound, "")
+	r.expect("POST /v1/tx", "a", http.StatusAccepted, "warning")
+	r.expect("POST /v1/tx", "", http.StatusBadRequest, "0 bytes")
+}
+
+func TestAStepIsShownWhileItIsRemembered(t *testing.T) {
+	r := start(t, nil)
+	r.expect("GET /v1/steps/last", "", http.StatusNotFound, "no step")
+	for range 6 {
+		r.node.commit()
+	}
+	r.expect("GET /v1/steps/last", "", http.StatusOK, `^\{"step":6,.*"messages":\[.*"weight":7`)
+	r.expect("GET /v1/steps/5", "", http.StatusOK, `^\{"step":5,`)
+	for _, step := range []string{"0", "7", "18446744073709551615"} {
+		r.expect("GET /v1/steps/"+step, "", http.StatusNotFound, "the last is 6")
+	}
+	for _, step := range []string{"-1", "1.5", "first", "18446744073709551616"} {
+		r.expect("GET /v1/steps/"+step, "", http.StatusBadRequest, "whole number")
+	}
+}
+
+func TestLimitsFitTheDescriptorsAndLeaveRoomForPlainRequests(t *testing.T) {
+	for sockets := 16; sockets < 3000; sockets++ {
+		if l := limitsFor(sockets); l.connections+l.refusing > sockets || l.waiters+l.eventReaders+l.blockReaders >= l.connections {
+			t.Fatalf("%d sockets give %+v", sockets, l)
+		}
+	}
+	if l := limitsFor(2304); l.connections != 2048 || l.refusing != 256 || l.waiters != 1024 || l.eventReaders != 64 || l.blockReaders != 128 {
+		t.Errorf("with plenty, the limits are %+v", l)
+	}
 }
 
 func TestTheGenesisIsServedAsAFile(t *testing.T) {

@@ -6,7 +6,14 @@ import (
 	"fmt"
 	"net/http"
 	"strconv"
-	"sync"
+	"strings"
+)
+
+const (
+	eventsPath = "/v1/events"
+	eventsType = "text/event-stream"
+	// eventsAtOnce lets a stream that is far behind end between two events when the node stops.
+	eventsAtOnce = 64
 )
 
 // getEvents reads the chain at its client's pace. Nothing is queued for a reader, so none can hold anything up.
@@ -17,23 +24,39 @@ func (s *Server) getEvents(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	if !s.eventReaders.take() {
-		s.refuseForNow(w, fmt.Errorf("the node has its limit of %d clients that read events", cap(s.eventReaders)))
+		s.refuseEvents(w, r, fmt.Errorf("the node has its limit of %d clients that read events", cap(s.eventReaders)))
 		return
 	}
 	defer s.eventReaders.leave()
-	w.Header().Set("Cache-Control", "no-store")
-	w.Header().Set("X-Accel-Buffering", "no") // or nginx holds events back
-	begin(w, http.StatusOK, "text/event-stream")
-	for r.Method != http.MethodHead && http.NewResponseController(w).Flush() == nil {
-		var text []byte
-		if text, next, err = s.awaitEvents(r.Context(), next); err != nil {
+	beginEvents(w)
+	if r.Method == http.MethodHead {
+		return
+	}
+	out := s.newSender(w, func(text []byte, height uint64) []byte { return fmt.Appendf(text, "id: %d\ndata: ", height) }, "\n\n")
+	out.write(openingID(r, next))
+	for {
+		out.flush()
+		beat, cancel := context.WithTimeout(r.Context(), s.limits.heartbeat)
+		err := s.Node.AwaitHeight(beat, next)
+		cancel()
+		switch quiet := errors.Is(err, context.DeadlineExceeded); {
+		case r.Context().Err() != nil, err != nil && !quiet:
 			s.extend(w, 0) // for the end of the stream
 			return
-		}
-		if s.send(w, text) != nil {
-			return
+		case quiet:
+			out.write(":\n\n") // a comment keeps proxies from closing the stream, and finds dead clients
+		default:
+			end := min(next+eventsAtOnce, s.Node.Height()+1)
+			out.writeBlocks(next, end)
+			next = end
 		}
 	}
+}
+
+func beginEvents(w http.ResponseWriter) {
+	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("X-Accel-Buffering", "no") // or nginx holds events back
+	begin(w, http.StatusOK, eventsType)
 }
 
 // firstEvent prefers the header, since a client that reconnects sends its first URL again.
@@ -49,43 +72,21 @@ func (s *Server) firstEvent(r *http.Request) (uint64, error) {
 	return from, err
 }
 
-// awaitEvents returns events from a height on, and the height after them. If there are none for a
-// while it returns a comment, which keeps proxies from closing the stream and finds dead clients.
-func (s *Server) awaitEvents(ctx context.Context, from uint64) (text []byte, next uint64, err error) {
-	beat, cancel := context.WithTimeout(ctx, s.limits.heartbeat)
-	defer cancel()
-	switch err := s.Node.AwaitHeight(beat, from); {
-	case ctx.Err() != nil:
-		return nil, from, ctx.Err()
-	case errors.Is(err, context.DeadlineExceeded):
-		return []byte(":\n\n"), from, nil
-	case err != nil:
-		return nil, from, err
-	case from < s.Node.Height():
-		return s.readEvents(from)
+// openingID tells a client that has named no height where it stands, in case it must reconnect before the first event.
+func openingID(r *http.Request, next uint64) string {
+	if r.URL.Query().Has("from") || r.Header.Get("Last-Event-ID") != "" {
+		return ""
 	}
-	s.newest.Lock()
-	defer s.newest.Unlock()
-	if s.newest.from != from {
-		if text, next, err = s.readEvents(from); err != nil {
-			return nil, from, err
-		}
-		s.newest.text, s.newest.from, s.newest.next = text, from, next
-	}
-	return s.newest.text, s.newest.next, nil
+	return fmt.Sprintf("id: %d\n\n", next-1)
 }
 
-// newestEvent is read and encoded once for all the readers that keep up.
-type newestEvent struct {
-	sync.Mutex
-	from, next uint64
-	text       []byte
-}
-
-func (s *Server) readEvents(from uint64) (text []byte, next uint64, err error) {
-	blocks, err := s.Node.Blocks(from, defaultBlockLimit)
-	for _, b := range blocks {
-		text = append(appendBlock(fmt.Appendf(text, "id: %d\ndata: ", b.Height), b), "\n\n"...)
+// refuseEvents gives an EventSource a stream that ends at once, since it never comes back after an error code.
+func (s *Server) refuseEvents(w http.ResponseWriter, r *http.Request, cause error) {
+	next, err := s.firstEvent(r)
+	if err != nil || !strings.Contains(r.Header.Get("Accept"), eventsType) {
+		s.refuseForNow(w, cause)
+		return
 	}
-	return text, from + uint64(len(blocks)), err
+	beginEvents(w)
+	fmt.Fprintf(w, ": %v\nretry: %d\n\n%s", cause, s.blockTime().Milliseconds(), openingID(r, next))
 }

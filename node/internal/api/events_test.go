@@ -3,6 +3,7 @@ package api
 import (
 	"bufio"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -59,6 +60,9 @@ func TestEventsComeInOrderFromAnyHeight(t *testing.T) {
 		r.node.commit()
 	}
 	all, fresh, future, resumed := r.events("?from=1"), r.events(""), r.events("?from=5"), r.events("?from=1", "Last-Event-ID", "2")
+	if opening := fresh.line() + fresh.line(); opening != "id: 3\n\n" {
+		t.Errorf("a stream that names no height opens with %q", opening)
+	}
 	all.expect(1, 2, 3)
 	r.node.commit()
 	r.node.commit()
@@ -87,23 +91,33 @@ func TestATransactionCannotForgeAnEvent(t *testing.T) {
 	s.expect(2)
 }
 
-func TestReadersThatKeepUpShareOneRead(t *testing.T) {
+func TestABlockThatFailsItsCheckNeverBecomesAnEvent(t *testing.T) {
 	r := start(t, nil)
-	streams := []stream{r.events(""), r.events(""), r.events("")}
-	r.node.commit([]byte("a"))
-	for _, s := range streams {
-		s.expect(1)
+	s := r.events("?from=1")
+	r.node.locked(func() { r.node.readErr = errors.New("damaged") })
+	r.node.commit(make([]byte, 2*piece))
+	if text, err := io.ReadAll(s); err == nil || len(text) == 0 || strings.Contains(string(text), "\n\n") {
+		t.Errorf("the stream ends with %v, after %d bytes", err, len(text))
 	}
-	r.node.locked(func() {
-		if r.node.reads != 1 {
-			t.Errorf("the block was read %d times", r.node.reads)
-		}
-	})
+}
+
+func TestABrowserThatIsRefusedComesBackToWhereItAsked(t *testing.T) {
+	for name, limit := range map[string]func(*limits){
+		"clients that read events": func(l *limits) { l.eventReaders = 0 },
+		"connections":              func(l *limits) { l.connections = 0 },
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := start(t, limit)
+			r.node.commit()
+			r.check(r.ask("GET /v1/events", "", "Accept", "text/event-stream"), http.StatusOK, "^: .*limit of 0 "+name+"\nretry: 6000\n\nid: 1\n\n$")
+			r.expect("GET /v1/events", "", http.StatusServiceUnavailable, name)
+		})
+	}
 }
 
 func TestAQuietStreamHasAHeartbeat(t *testing.T) {
 	r := start(t, func(l *limits) { l.heartbeat = time.Millisecond })
-	s := r.events("")
+	s := r.events("?from=1")
 	if line := s.line(); line != ":\n" {
 		t.Errorf("the first line is %q", line)
 	}
@@ -130,7 +144,7 @@ func (r rig) stall(path string) {
 func TestAStalledReaderHoldsOnlyItsSeat(t *testing.T) {
 	r := start(t, func(l *limits) { l.eventReaders = 2 })
 	r.stall("/v1/events?from=1")
-	quick := r.events("")
+	quick := r.events("?from=25")
 	r.expect("GET /v1/events", "", http.StatusServiceUnavailable, "limit of 2 clients that read events")
 	r.node.commit()
 	quick.expect(25)

@@ -14,10 +14,11 @@ import (
 	"time"
 
 	"github.com/sievebench/sievebench/hashers"
-	"github.com/sievebench/sievebench/internal/peerbook"
+	"github.com/sievebench/sievebench/internal/protocol/peerbook"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node/core"
 	"github.com/sievebench/sievebench/node/internal/pool"
+	"github.com/sievebench/sievebench/node/internal/status"
 	"github.com/sievebench/sievebench/results"
 )
 
@@ -40,13 +41,14 @@ func await(t *testing.T, what string, done func() bool) {
 // A fakeNode has a real pool, and a chain in memory that grows when a test says so.
 type fakeNode struct {
 	*pool.Pool
-	mutex   sync.Mutex
-	status  Status
-	chain   []core.Commit
-	heights map[core.ID]uint64
-	grown   chan struct{}
-	reads   int
-	readErr error
+	mutex     sync.Mutex
+	status    status.Status
+	unstarted error
+	chain     []core.Commit
+	heights   map[core.ID]uint64
+	grown     chan struct{}
+	reads     int
+	readErr   error
 }
 
 func (n *fakeNode) locked(do func()) {
@@ -63,14 +65,14 @@ func (n *fakeNode) commit(txs ...[]byte) {
 			n.heights[core.TxID(tx)] = height
 		}
 	})
-	n.Remove([]core.Commit{{Txs: txs}})
+	n.Remove([]core.Commit{{Tip: n.Durable(), Txs: txs}})
 	n.locked(func() {
 		close(n.grown)
 		n.grown = make(chan struct{})
 	})
 }
 
-func (n *fakeNode) Status() (s Status) {
+func (n *fakeNode) Status() (s status.Status) {
 	n.locked(func() { s = n.status })
 	return s
 }
@@ -93,7 +95,10 @@ func (n *fakeNode) Profile() (*results.Profile, error) {
 	return &results.Profile{Weight: 7}, nil
 }
 
-func (n *fakeNode) Submit(tx []byte) (core.ID, uint64, error) { return n.Add(tx, pool.FromClient) }
+func (n *fakeNode) Submit(tx []byte) (core.ID, uint64, error) {
+	r := n.Pool.Submit(tx)[0]
+	return r.ID, r.Height, r.Err
+}
 
 func (n *fakeNode) CommittedAt(id core.ID) (height uint64, _ error) {
 	n.locked(func() { height = n.heights[id] })
@@ -121,15 +126,31 @@ func (n *fakeNode) AwaitHeight(ctx context.Context, height uint64) error {
 	}
 }
 
-// Blocks returns two at most, so that every reader has to come back.
-func (n *fakeNode) Blocks(from uint64, limit int) (blocks []core.Commit, err error) {
-	n.locked(func() {
-		n.reads++
-		if err = n.readErr; err == nil {
-			blocks = n.chain[from-1:]
-		}
-	})
-	return blocks[:min(len(blocks), limit, 2)], err
+func (n *fakeNode) NewChainReader() ChainReader { return &fakeReader{node: n} }
+
+type fakeReader struct {
+	node *fakeNode
+	txs  [][]byte
+}
+
+func (r *fakeReader) Open(height uint64) (b core.Commit, _ error) {
+	r.node.locked(func() { b, r.node.reads = r.node.chain[height-1], r.node.reads+1 })
+	r.txs, b.Txs = b.Txs, nil
+	return b, nil
+}
+
+func (r *fakeReader) NextTx() (tx []byte, err error) {
+	if len(r.txs) == 0 {
+		r.node.locked(func() { err = r.node.readErr })
+		return nil, err
+	}
+	tx, r.txs = r.txs[0], r.txs[1:]
+	return tx, nil
+}
+
+// step remembers the steps from 5 to the height.
+func (n *fakeNode) step(step uint64) (status.Step, bool) {
+	return status.Step{Step: step, Messages: []status.Message{{Weight: 7}}}, step >= 5 && step <= n.Height()
 }
 
 type rig struct {
@@ -145,13 +166,20 @@ func start(t *testing.T, adjust func(*limits)) rig {
 		Random: [32]byte{1}, Start: time.Unix(2e9, 0).UTC(), Hash: hashers.SHA256, Paths: 16,
 		Step: 3 * time.Second, SendAt: time.Second, MinWeight: 64, MaxWeight: 1 << 20, BlockSize: 1 << 10,
 	}
-	n := &fakeNode{heights: map[core.ID]uint64{}, grown: make(chan struct{})}
-	n.Pool = pool.New(g, n)
-	l := defaultLimits
+	n := &fakeNode{status: status.Status{State: status.Active}, heights: map[core.ID]uint64{}, grown: make(chan struct{})}
+	var err error
+	n.Pool, _, err = pool.Open(t.TempDir(), g, n)
+	must(t, err)
+	t.Cleanup(func() { must(t, n.Close()) })
+	l := limitsFor(1 << 16)
 	if l.stall = time.Minute; adjust != nil {
 		adjust(&l)
 	}
-	s, err := listen("127.0.0.1:0", Config{Genesis: g, Node: n, Metrics: http.NotFoundHandler(), Log: slog.New(slog.DiscardHandler)}, l)
+	s, err := listen("127.0.0.1:0", Config{
+		Genesis: g, Node: n, Metrics: http.NotFoundHandler(), Log: slog.New(slog.DiscardHandler),
+		Step: n.step, LastStep: func() (status.Step, bool) { return n.step(n.Height()) },
+		Unstarted: func() (err error) { n.locked(func() { err = n.unstarted }); return err },
+	}, l)
 	must(t, err)
 	ctx, cancel := context.WithCancel(context.Background())
 	served := make(chan error, 1)

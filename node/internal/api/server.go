@@ -15,14 +15,16 @@ import (
 
 	"golang.org/x/net/netutil"
 
-	"github.com/sievebench/sievebench/internal/peerbook"
+	"github.com/sievebench/sievebench/internal/protocol/peerbook"
 	"github.com/sievebench/sievebench/node/core"
+	"github.com/sievebench/sievebench/node/internal/descriptors"
+	"github.com/sievebench/sievebench/node/internal/status"
 	"github.com/sievebench/sievebench/results"
 )
 
 // Node is what the API needs of a node. Its methods are called concurrently.
 type Node interface {
-	Status() Status
+	Status() status.Status
 	Peers() peerbook.List
 	// Checkpoint and Profile are files. An error says why there is none yet, and is shown to the client.
 	Checkpoint() (json.Marshaler, error)
@@ -35,8 +37,15 @@ type Node interface {
 	// Height counts the durable blocks, and AwaitHeight returns once there are so many, or with an error.
 	Height() uint64
 	AwaitHeight(ctx context.Context, height uint64) error
-	// Blocks returns at most limit durable blocks, and one at least if from is 1 to Height.
-	Blocks(from uint64, limit int) ([]core.Commit, error)
+	NewChainReader() ChainReader
+}
+
+// A ChainReader is the store's: it reads durable blocks one transaction at a time.
+type ChainReader interface {
+	// Open turns to a block from 1 to Height, and returns it without its transactions.
+	Open(height uint64) (core.Commit, error)
+	// NextTx returns nil after the last, once the whole block has passed its check.
+	NextTx() ([]byte, error)
 }
 
 // Config describes a Server.
@@ -45,24 +54,16 @@ type Config struct {
 	Node    Node
 	Metrics http.Handler
 	Log     *slog.Logger
+
+	// Step and LastStep find the steps that the node remembers. If they are nil, it has none.
+	Step     func(step uint64) (status.Step, bool)
+	LastStep func() (status.Step, bool)
+	// Unstarted, unless it is nil, has an error while step 0 is past and nobody has started the network.
+	Unstarted func() error
 }
 
-// limits bound what clients may hold. Those who wait or read leave room among the connections for the rest.
-type limits struct {
-	connections, waiters, eventReaders, blockReaders int
-	// stall is how long a client may take to send a request, or to take a piece of a reply.
-	stall     time.Duration
-	heartbeat time.Duration
-}
-
-var defaultLimits = limits{connections: 2048, waiters: 1024, eventReaders: 64, blockReaders: 128, stall: 10 * time.Second, heartbeat: 15 * time.Second}
-
-const (
-	// refusing is how many connections past the limit are being told so at once. Further ones queue.
-	refusing = 256
-	// farewell is how long replies may take once the node stops.
-	farewell = time.Second
-)
+// farewell is how long replies may take once the node stops.
+const farewell = time.Second
 
 // Server answers the clients of one node.
 type Server struct {
@@ -71,19 +72,24 @@ type Server struct {
 	listener                            net.Listener
 	connections                         atomic.Int64
 	waiters, eventReaders, blockReaders seats
-	newest                              newestEvent
+	// turns are taken to read and encode a piece of the chain, so that readers leave the processors to the prover.
+	turns seats
 }
 
 // Listen takes a HOST:PORT. Clients are answered once Serve runs.
-func Listen(addr string, c Config) (*Server, error) { return listen(addr, c, defaultLimits) }
+func Listen(addr string, c Config) (*Server, error) {
+	return listen(addr, c, limitsFor(descriptors.Available().API))
+}
 
 func listen(addr string, c Config, l limits) (*Server, error) {
-	listener, err := net.Listen("tcp", addr)
+	config := net.ListenConfig{Control: limitUnsent}
+	config.SetMultipathTCP(false)
+	listener, err := config.Listen(context.Background(), "tcp", addr)
 	if err != nil {
 		return nil, fmt.Errorf("cannot serve the API on %.200q, which must be a free HOST:PORT: %w", addr, err)
 	}
 	return &Server{
-		Config: c, limits: l, listener: netutil.LimitListener(listener, l.connections+refusing),
+		Config: c, limits: l, listener: netutil.LimitListener(listener, l.connections+l.refusing), turns: make(seats, l.turns),
 		waiters: make(seats, l.waiters), eventReaders: make(seats, l.eventReaders), blockReaders: make(seats, l.blockReaders),
 	}, nil
 }
@@ -99,6 +105,7 @@ func (s *Server) routes() http.Handler {
 	routes.HandleFunc("GET /healthz", s.getHealth)
 	routes.HandleFunc("GET /readyz", s.getReadiness)
 	routes.HandleFunc("GET /v1/status", s.getStatus)
+	routes.HandleFunc("GET /v1/steps/{step}", s.getStep)
 	routes.HandleFunc("GET /v1/peers", s.getPeers)
 	routes.HandleFunc("GET /v1/genesis", s.getGenesis)
 	routes.HandleFunc("GET /v1/checkpoint", s.getCheckpoint)
@@ -106,7 +113,7 @@ func (s *Server) routes() http.Handler {
 	routes.HandleFunc("POST /v1/tx", s.postTx)
 	routes.HandleFunc("GET /v1/tx/{id}", s.getTx)
 	routes.HandleFunc("GET /v1/blocks", s.getBlocks)
-	routes.HandleFunc("GET /v1/events", s.getEvents)
+	routes.HandleFunc("GET "+eventsPath, s.getEvents)
 	routes.Handle("GET /metrics", s.Metrics)
 	// Any web page could otherwise post to a node on its reader's loopback.
 	return s.receive(http.NewCrossOriginProtection().Handler(routes))
@@ -152,26 +159,21 @@ func (s *Server) receive(next http.Handler) http.Handler {
 		s.Log.Debug("request", "method", r.Method, "path", r.URL.Path[:min(len(r.URL.Path), 100)], "client", r.RemoteAddr)
 		if r.Context().Value(surplus{}) == true {
 			w.Header().Set("Connection", "close")
-			s.refuseForNow(w, fmt.Errorf("the node has its limit of %d connections", s.limits.connections))
+			s.refuseConnection(w, r)
 			return
 		}
 		next.ServeHTTP(w, r)
 	})
 }
 
-// seats bound the clients that do one thing at once.
-type seats chan struct{}
-
-func (s seats) take() bool {
-	select {
-	case s <- struct{}{}:
-		return true
-	default:
-		return false
+func (s *Server) refuseConnection(w http.ResponseWriter, r *http.Request) {
+	err := fmt.Errorf("the node has its limit of %d connections", s.limits.connections)
+	if r.URL.Path == eventsPath {
+		s.refuseEvents(w, r, err)
+	} else {
+		s.refuseForNow(w, err)
 	}
 }
-
-func (s seats) leave() { <-s }
 
 // extend gives the client more time to take the reply.
 func (s *Server) extend(w http.ResponseWriter, wait time.Duration) {
@@ -198,8 +200,10 @@ func reply[Reply any](w http.ResponseWriter, code int, r Reply) {
 
 func refuse(w http.ResponseWriter, code int, err error) { reply(w, code, errorReply{err.Error()}) }
 
-// refuseForNow asks the client back after the next block.
+// blockTime is after how long a client that was refused should come back.
+func (s *Server) blockTime() time.Duration { return 2 * s.Genesis.Step }
+
 func (s *Server) refuseForNow(w http.ResponseWriter, err error) {
-	w.Header().Set("Retry-After", fmt.Sprint(int64(math.Ceil(2*s.Genesis.Step.Seconds()))))
+	w.Header().Set("Retry-After", fmt.Sprint(int64(math.Ceil(s.blockTime().Seconds()))))
 	refuse(w, http.StatusServiceUnavailable, err)
 }

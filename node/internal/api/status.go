@@ -1,32 +1,13 @@
 package api
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
+	"strconv"
 
-	"github.com/sievebench/sievebench/results"
+	"github.com/sievebench/sievebench/node/internal/status"
 )
-
-// Active is the one state in which a node is ready.
-const Active = "active"
-
-// Status is the reply to GET /v1/status.
-type Status struct {
-	Network string `json:"network"`
-	State   string `json:"state"`
-	// Cause says why the state is not Active.
-	Cause   string   `json:"cause,omitempty"`
-	Step    uint64   `json:"step"`
-	Height  uint64   `json:"height"`
-	Weight  uint64   `json:"weight"`
-	Peers   int      `json:"peers"`
-	Pending int      `json:"pending"`
-	Addrs   []string `json:"addrs"`
-	// ClockOffset is this host's clock less those of its peers, and 0 until one has told its time.
-	ClockOffset float64 `json:"clock_offset_seconds"`
-	// Speedup is nil until the node has sent a message.
-	Speedup *results.Speedup `json:"speedup,omitempty"`
-}
 
 type probeReply struct {
 	State string `json:"state"`
@@ -43,12 +24,39 @@ func (s *Server) getHealth(w http.ResponseWriter, _ *http.Request) {
 }
 
 func (s *Server) getReadiness(w http.ResponseWriter, _ *http.Request) {
-	status := s.Node.Status()
-	if status.State == Active {
-		reply(w, http.StatusOK, probeReply{State: status.State})
+	now := s.Node.Status()
+	if now.Ready() {
+		reply(w, http.StatusOK, probeReply{State: now.State})
 		return
 	}
-	reply(w, http.StatusServiceUnavailable, probeReply{status.State, fmt.Sprintf("the node is %s: %s", status.State, status.Cause)})
+	reply(w, http.StatusServiceUnavailable, probeReply{now.State, whyNotReady(now)})
+}
+
+func whyNotReady(s status.Status) string { return fmt.Sprintf("the node is %s: %s", s.State, s.Cause) }
+
+func (s *Server) getStep(w http.ResponseWriter, r *http.Request) {
+	var last, step status.Step
+	var anyHeld, held bool
+	if s.LastStep != nil {
+		last, anyHeld = s.LastStep()
+	}
+	switch number, err := strconv.ParseUint(r.PathValue("step"), 10, 64); {
+	case r.PathValue("step") == "last":
+		step, held = last, anyHeld
+	case err != nil:
+		refuse(w, http.StatusBadRequest, errors.New(`a step is a whole number of 0 or more, or "last"`))
+		return
+	case anyHeld:
+		step, held = s.Step(number)
+	}
+	switch {
+	case held:
+		reply(w, http.StatusOK, step)
+	case anyHeld:
+		refuse(w, http.StatusNotFound, fmt.Errorf("the node remembers only the recent steps that it has run, of which the last is %d", last.Step))
+	default:
+		refuse(w, http.StatusNotFound, errors.New("the node has seen no step end since it started"))
+	}
 }
 
 func (s *Server) getPeers(w http.ResponseWriter, _ *http.Request) {

@@ -19,6 +19,8 @@ type txReply struct {
 	ID     string `json:"id"`
 	Status string `json:"status"`
 	Height uint64 `json:"height,omitempty"`
+	// Warning says why a pending transaction may be long in committing.
+	Warning string `json:"warning,omitempty"`
 }
 
 func (s *Server) postTx(w http.ResponseWriter, r *http.Request) {
@@ -30,13 +32,17 @@ func (s *Server) postTx(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	s.withWait(w, r, func(wait time.Duration) {
+		if err := s.checkStarted(body); err != nil {
+			s.refuseForNow(w, err)
+			return
+		}
 		id, height, err := s.Node.Submit(body)
 		switch _, invalid := errors.AsType[pool.InvalidError](err); {
 		case invalid && len(body) > limit:
 			refuse(w, http.StatusRequestEntityTooLarge, fmt.Errorf("the transaction is too large: it may have %d bytes", limit))
 		case invalid:
 			refuse(w, http.StatusBadRequest, err)
-		case errors.Is(err, pool.ErrFull):
+		case errors.Is(err, pool.ErrFull), errors.Is(err, pool.ErrDiskFull):
 			s.refuseForNow(w, err)
 		case err != nil:
 			refuse(w, http.StatusInternalServerError, errStopping)
@@ -44,6 +50,21 @@ func (s *Server) postTx(w http.ResponseWriter, r *http.Request) {
 			s.answerTx(w, r, id, height, wait)
 		}
 	})
+}
+
+// checkStarted refuses a new transaction for a network that may never run. Any other has its usual answer.
+func (s *Server) checkStarted(tx []byte) error {
+	if s.Unstarted == nil {
+		return nil
+	}
+	cause := s.Unstarted()
+	if fits := s.Genesis.CheckTx(tx) == nil; cause == nil || !fits {
+		return nil
+	}
+	if _, known, _ := s.Node.Find(core.TxID(tx)); known {
+		return nil
+	}
+	return fmt.Errorf("the transaction is not taken: %w", cause)
 }
 
 func (s *Server) getTx(w http.ResponseWriter, r *http.Request) {
@@ -93,10 +114,14 @@ func (s *Server) answerTx(w http.ResponseWriter, r *http.Request, id core.ID, he
 		height = s.awaitTx(ctx, id)
 	}
 	if height > 0 {
-		reply(w, http.StatusOK, txReply{id.String(), "committed", height})
-	} else {
-		reply(w, http.StatusAccepted, txReply{ID: id.String(), Status: "pending"})
+		reply(w, http.StatusOK, txReply{ID: id.String(), Status: "committed", Height: height})
+		return
 	}
+	pending := txReply{ID: id.String(), Status: "pending"}
+	if now := s.Node.Status(); !now.Ready() {
+		pending.Warning = whyNotReady(now)
+	}
+	reply(w, http.StatusAccepted, pending)
 }
 
 // awaitTx returns 0 if ctx ends or the node stops first.

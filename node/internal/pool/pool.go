@@ -1,5 +1,5 @@
-// Package pool holds a node's pending transactions in the order of their arrival, and keeps them in a
-// file while the node is stopped. A pool refuses new transactions when it is full, and never evicts.
+// Package pool holds a node's pending transactions in the order of their arrival, and keeps those of
+// its clients in a file until their block is on disk. A pool refuses new ones when it is full, and never evicts.
 package pool
 
 import (
@@ -25,6 +25,8 @@ const (
 var (
 	// ErrFull means that there is no room until some transactions have committed.
 	ErrFull = errors.New("the pool of pending transactions is full")
+	// ErrDiskFull means that a transaction could not be saved, and so was not taken.
+	ErrDiskFull = errors.New("the node's disk is full, so it cannot keep the transaction: post it to another node, or once there is room")
 	// ErrClosed means that the pool has been saved, so a new transaction would be lost.
 	ErrClosed = errors.New("the node has stopped")
 )
@@ -39,23 +41,18 @@ type Chain interface {
 	Durable() core.Tip
 }
 
-// Origin is where a transaction came from.
-type Origin bool
-
-// The node gossips what its clients submit. What comes from peers is relayed by the network.
-const (
-	FromClient Origin = true
-	FromPeer   Origin = false
-)
-
 // Pool is safe for concurrent use.
 type Pool struct {
 	genesis core.Genesis
 	chain   Chain
 	// submitted wakes the caller of Unannounced.
 	submitted chan struct{}
+	// turn has the journal while nobody writes to it.
+	turn chan *journal
 
+	// mutex is never held while the disk is used.
 	mutex sync.Mutex
+	promises
 	// txs is appended to or replaced, and never changed in place, since Pending shares it.
 	txs         [][]byte
 	ids         []core.ID // of txs
@@ -66,80 +63,108 @@ type Pool struct {
 	closed      bool
 }
 
-// New returns an empty pool.
-func New(g core.Genesis, chain Chain) *Pool {
-	return &Pool{genesis: g, chain: chain, submitted: make(chan struct{}, 1), held: map[core.ID]bool{}}
-}
-
 // Limits returns how many transactions a pool holds, and how many bytes of them.
 func Limits(g core.Genesis) (count, bytes int) {
 	return max(leastMaxTxs, g.BlockSize/blockBytesATx), min(maxBlocks*g.BlockSize, maxBytes)
 }
 
-// Add keeps tx, which must not change afterwards, unless it is pending or committed already. The height
-// is 0 until its block is durable. An error is ErrFull, ErrClosed, an InvalidError, or the chain's.
-func (p *Pool) Add(tx []byte, from Origin) (id core.ID, height uint64, err error) {
-	count, bytes := Limits(p.genesis)
-	return p.add(tx, from, count, bytes)
-}
-
-func (p *Pool) add(tx []byte, from Origin, maxCount, maxBytes int) (id core.ID, height uint64, err error) {
+// Receive holds a peer's transaction, which must not change afterwards, unless it is pending or committed already.
+// It is saved only by Close. The height is 0 until its block is durable. An error is ErrFull, ErrClosed, an InvalidError, or the chain's.
+func (p *Pool) Receive(tx []byte) (height uint64, err error) {
 	if err := p.genesis.CheckTx(tx); err != nil {
-		return id, 0, InvalidError{err}
+		return 0, InvalidError{err}
 	}
-	id = core.TxID(tx)
+	id := core.TxID(tx)
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	height, known, err := p.find(id)
-	if known || err != nil {
-		return id, height, err
+	at, err := p.find(id)
+	if err != nil || at.known() {
+		return at.durableHeight(), err
 	}
-	if len(p.txs) >= maxCount || p.bytes+len(tx) > maxBytes {
-		return id, 0, fmt.Errorf("%w, with %d of them in %d bytes: try again after the next block", ErrFull, len(p.txs), p.bytes)
+	if err := p.checkRoom(tx); err != nil {
+		return 0, err
 	}
+	p.hold(id, tx)
+	return 0, nil
+}
+
+func (p *Pool) checkRoom(tx []byte) error {
+	maxCount, maxBytes := Limits(p.genesis)
+	count, bytes := len(p.txs)+p.unwritten.count, p.bytes+p.unwritten.bytes
+	if count >= maxCount || bytes+len(tx) > maxBytes {
+		return fmt.Errorf("%w, with %d of them in %d bytes: try again after the next block", ErrFull, count, bytes)
+	}
+	return nil
+}
+
+func (p *Pool) hold(id core.ID, tx []byte) {
 	p.txs, p.ids, p.held[id], p.bytes = append(p.txs, tx), append(p.ids, id), true, p.bytes+len(tx)
-	if from == FromClient {
-		p.unannounced = append(p.unannounced, tx)
-		select {
-		case p.submitted <- struct{}{}:
-		default:
-		}
+}
+
+// holdAndAnnounce is for a client's transaction. What comes from peers is relayed by the network.
+func (p *Pool) holdAndAnnounce(id core.ID, tx []byte) {
+	p.hold(id, tx)
+	p.unannounced = append(p.unannounced, tx)
+	select {
+	case p.submitted <- struct{}{}:
+	default:
 	}
-	return id, 0, nil
+}
+
+// Holds reports from memory whether a transaction is pending. If so, it is in no commit that Remove has been given.
+func (p *Pool) Holds(id core.ID) bool {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	return p.held[id]
 }
 
 // Find reports whether a transaction is pending or committed. The height is 0 until its block is durable.
 func (p *Pool) Find(id core.ID) (height uint64, known bool, err error) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	return p.find(id)
+	at, err := p.find(id)
+	return at.durableHeight(), at.known(), err
+}
+
+// whereabouts say where a transaction is. The zero value is nowhere.
+type whereabouts struct {
+	pending bool
+	height  uint64
+	durable bool // whether the block of that height is
+}
+
+func (w whereabouts) known() bool { return w.pending || w.height > 0 }
+
+func (w whereabouts) durableHeight() uint64 {
+	if w.durable {
+		return w.height
+	}
+	return 0
 }
 
 // find needs the mutex, and lets go of it while it reads the chain, so that a slow disk delays no step.
 // It reads again after a Remove meanwhile, or a transaction that has just committed would seem new.
-func (p *Pool) find(id core.ID) (height uint64, known bool, err error) {
+func (p *Pool) find(id core.ID) (whereabouts, error) {
 	for !p.closed {
 		if p.held[id] {
-			return 0, true, nil
+			return whereabouts{pending: true}, nil
 		}
 		removals := p.removals
 		p.mutex.Unlock()
-		height, err = p.chain.CommittedAt(id)
+		height, err := p.chain.CommittedAt(id)
 		durable := p.chain.Durable().Height
 		p.mutex.Lock()
 		switch {
 		case p.closed:
 		case err != nil:
-			return 0, false, err
-		case height > durable:
-			return 0, true, nil
+			return whereabouts{}, err
 		case height > 0:
-			return height, true, nil
+			return whereabouts{height: height, durable: height <= durable}, nil
 		case removals == p.removals:
-			return 0, p.held[id], nil
+			return whereabouts{pending: p.held[id]}, nil
 		}
 	}
-	return 0, false, ErrClosed
+	return whereabouts{}, ErrClosed
 }
 
 // Pending returns all transactions, oldest first, in constant time. The caller must not change them.
@@ -151,18 +176,23 @@ func (p *Pool) Pending() [][]byte {
 
 // Remove forgets the transactions of blocks, once the chain has taken them.
 func (p *Pool) Remove(commits []core.Commit) {
-	var ids []core.ID
-	for _, c := range commits {
+	ids := make([][]core.ID, len(commits))
+	for i, c := range commits {
 		for _, tx := range c.Txs {
-			ids = append(ids, core.TxID(tx))
+			ids[i] = append(ids[i], core.TxID(tx))
 		}
 	}
+	durable := p.chain.Durable().Height
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 	p.removals++
-	for _, id := range ids {
-		delete(p.held, id)
+	for i, c := range commits {
+		for _, id := range ids[i] {
+			delete(p.held, id)
+			p.noteCommit(id, c.Height)
+		}
 	}
+	p.release(durable)
 	if len(p.held) < len(p.txs) {
 		p.compact()
 	}

@@ -33,18 +33,25 @@ func wayToBase(id identity, g core.Genesis, find blockFinder) (way []mmr.BlockID
 	return nil, fmt.Errorf("it belongs to another genesis (network %.6x, not %.6x): %s", id.network[:], network[:], remedy)
 }
 
-// adopt makes the store g's. Of another network it keeps the chain alone. After a crash it can start over.
-func (s *Store) adopt(g core.Genesis) error {
-	s.base = g.Base
-	var id identity
-	var way []mmr.BlockID
-	network := g.ID()
-	err := s.view(func(t txn) (err error) {
-		if id, err = t.identity(); err == nil && id.network != network {
-			way, err = wayToBase(id, g, t.block)
+// checkGenesis changes nothing. It returns the way to the base of g, if the store is of another network.
+func (s *Store) checkGenesis(g core.Genesis) (id identity, way []mmr.BlockID, err error) {
+	err = s.guard(func() error {
+		err := s.lookUp(func(t txn) (err error) {
+			id, err = t.identity()
+			return err
+		})
+		if err == nil && id.network != g.ID() {
+			way, err = wayToBase(id, g, s.Block)
 		}
 		return err
 	})
+	return id, way, err
+}
+
+// adopt makes the store g's. Of another network it keeps the chain alone. After a crash it can start over.
+func (s *Store) adopt(g core.Genesis) error {
+	id, way, err := s.checkGenesis(g)
+	network := g.ID()
 	if err != nil || id.network == network {
 		return err
 	}
@@ -52,15 +59,15 @@ func (s *Store) adopt(g core.Genesis) error {
 		err = s.write(func(w writer) (err error) { way, err = w.moveBlocks(way); return err })
 	}
 	for done := false; !done && err == nil; {
-		done, err = s.prunePortion(forever, forever)
+		done, err = s.prunePortion(forever, forever, pruneEntries)
 	}
 	if err != nil {
 		return err
 	}
-	s.recent = newRecent()
+	s.recent, s.needed = newRecent(), 0
 	s.SetStateAndMemory(core.State{}, nil)
 	return s.write(func(w writer) error {
-		w.header.oldest, w.header.goal = 0, core.Tip{}
+		w.header.oldest, w.header.needed, w.header.goal = 0, 0, core.Tip{}
 		return errors.Join(w.put(meta, networkKey, network[:]), w.putState(core.State{}, nil))
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/sievebench/sievebench/internal/protocol/wire"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node/core"
 )
@@ -35,23 +36,38 @@ func (s *Store) Block(id mmr.BlockID) (b mmr.Block, held bool, err error) {
 	if held {
 		return b, true, nil
 	}
-	var e blockEntry
-	err = s.view(func(t txn) (err error) {
-		if e, held, err = t.blockEntry(id); held {
-			b, err = t.readBlock(e.place)
-		}
-		return err
-	})
+	e, b, held, err := s.savedBlock(id)
 	if err != nil || !held {
 		return mmr.Block{}, false, err
 	}
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	// Only peers ask for the blocks below the tip.
-	if (e.height == 0 || e.height >= tip.Height) && s.recent.hasRoomForBlocks() {
+	switch {
+	case id == tip.ID:
 		s.recent.addBlock(id, b, b.Size())
+	case e.height == 0: // only peers ask for the blocks below the tip
+		s.recent.offerBlock(id, b, s.state.Step())
 	}
 	return b, true, nil
+}
+
+func (s *Store) savedBlock(id mmr.BlockID) (e blockEntry, b mmr.Block, held bool, err error) {
+	err = s.withFiles(func(files *reader) error {
+		e, held, err = s.savedBlockEntry(id)
+		if held {
+			b, err = files.readBlock(e.place)
+		}
+		return err
+	})
+	return e, b, held, err
+}
+
+func (s *Store) savedBlockEntry(id mmr.BlockID) (e blockEntry, held bool, err error) {
+	err = s.lookUp(func(t txn) (err error) {
+		e, held, err = t.blockEntry(id)
+		return err
+	})
+	return e, held, err
 }
 
 func (s *Store) blockInMemory(id mmr.BlockID) (mmr.Block, bool) {
@@ -71,17 +87,15 @@ func (s *Store) AddBlock(id mmr.BlockID, b mmr.Block) error {
 	if err := s.admit(blockCost(b, b.Size())); err != nil {
 		return err
 	}
-	s.stage(id, b, max(s.recent.newest, s.state.Step()), b.Size())
+	s.stage(id, b, max(s.recent.newest, s.state.Step()))
+	s.recent.offerBlock(id, b, s.state.Step())
 	return nil
 }
 
-func (s *Store) stage(id mmr.BlockID, b mmr.Block, stamp uint64, size int) {
+func (s *Store) stage(id mmr.BlockID, b mmr.Block, stamp uint64) {
 	s.recent.uses++
 	if held := s.unsaved.blocks[id]; held == nil || held.stamp < stamp {
 		s.unsaved.blocks[id] = &unsavedBlock{b, stamp, s.recent.uses}
-	}
-	if stamp >= s.recent.from {
-		s.recent.addBlock(id, b, size)
 	}
 }
 
@@ -93,8 +107,8 @@ func (t txn) blockEntry(id mmr.BlockID) (e blockEntry, held bool, err error) {
 	return e, value != nil && err == nil, err
 }
 
-func (t txn) readBlock(p place) (mmr.Block, error) {
-	data, err := t.files.read(p)
+func (r *reader) readBlock(p place) (mmr.Block, error) {
+	data, err := r.read(p)
 	if err != nil {
 		return mmr.Block{}, err
 	}
@@ -109,14 +123,6 @@ func decodeBlock(data []byte) (mmr.Block, error) {
 	return b, nil
 }
 
-func (t txn) block(id mmr.BlockID) (b mmr.Block, held bool, err error) {
-	e, held, err := t.blockEntry(id)
-	if held {
-		b, err = t.readBlock(e.place)
-	}
-	return b, held, err
-}
-
 // indexBlock lists a block at the place that put gives, unless it is held until that stamp already.
 func (w writer) indexBlock(id mmr.BlockID, stamp uint64, put func() (place, error)) error {
 	old, held, err := w.blockEntry(id)
@@ -124,6 +130,9 @@ func (w writer) indexBlock(id mmr.BlockID, stamp uint64, put func() (place, erro
 		return err
 	}
 	p, err := put()
+	if old.height > 0 && stamp == forever {
+		w.header.unmoved -= min(w.header.unmoved, p.size)
+	}
 	w.blocks[id] = blockEntry{stamp, old.height, p}
 	return err
 }
@@ -137,34 +146,32 @@ func (w writer) blockEntry(id mmr.BlockID) (blockEntry, bool, error) {
 
 // saveBlockEntries writes in the order of the keys.
 func (w writer) saveBlockEntries() error {
-	var stagedKeys []Key
+	var stagedKeys []wire.Key
 	for _, id := range sortedIDs(w.blocks) {
 		e := w.blocks[id]
 		old, held, err := w.txn.blockEntry(id)
 		if held && old.stamp != e.stamp {
-			err = w.bucket(staged).Delete(Key{old.stamp, core.ID(id)}.bytes())
+			err = w.bucket(staged).Delete(keyBytes(wire.Key{Step: old.stamp, ID: core.ID(id)}))
 		}
 		if err := errors.Join(err, w.put(blocks, id[:], e.encode())); err != nil {
 			return err
 		}
 		if e.stamp != forever && (!held || old.stamp != e.stamp) {
-			stagedKeys = append(stagedKeys, Key{e.stamp, core.ID(id)})
+			stagedKeys = append(stagedKeys, wire.Key{Step: e.stamp, ID: core.ID(id)})
 		}
 	}
-	slices.SortFunc(stagedKeys, Key.Compare)
+	slices.SortFunc(stagedKeys, wire.Key.Compare)
 	for _, key := range stagedKeys {
-		if err := w.put(staged, key.bytes(), nil); err != nil {
+		if err := w.put(staged, keyBytes(key), nil); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
+// putBlock shares no transactions: a block that comes without its message is nearly always an old one, of a chain.
 func (w writer) putBlock(id mmr.BlockID, b mmr.Block, stamp uint64) error {
-	return w.indexBlock(id, stamp, func() (place, error) {
-		p, _, err := w.putWithBlock(nil, b, stamp)
-		return p, err
-	})
+	return w.indexBlock(id, stamp, func() (place, error) { return w.putWhole(b.Append(make([]byte, 0, b.Size())), stamp) })
 }
 
 // putInChain puts a block in the chain segments.

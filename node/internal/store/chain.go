@@ -2,18 +2,23 @@ package store
 
 import (
 	"fmt"
-	"maps"
+	"math/big"
 	"slices"
 
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node/core"
 )
 
-// A link is a committed block that is not saved yet.
+// A link is a block's place in the chain.
 type link struct {
 	core.Tip
-	txs uint64
+	// txs commit there, and a block of those alone would have size bytes. Either is 0 if it is unknown.
+	txs, size uint64
+	step      uint64 // is not saved
 }
+
+// cost is about the memory that its commit takes until it is saved.
+func (l link) cost() int { return entryCost + 64*int(l.txs) }
 
 // Committed implements [core.Store].
 func (s *Store) Committed(tx core.ID) (bool, error) {
@@ -23,52 +28,41 @@ func (s *Store) Committed(tx core.ID) (bool, error) {
 
 // CommittedAt returns the height at which a transaction committed, or 0. That block may not be durable yet.
 func (s *Store) CommittedAt(tx core.ID) (height uint64, err error) {
-	s.mutex.Lock()
-	height = s.unsaved.txs[tx]
-	s.mutex.Unlock()
-	if height == 0 {
-		err = s.lookUp(func(t txn) (err error) {
-			height, err = t.committedAt(tx)
-			return err
-		})
-	}
+	err = s.guard(func() error {
+		height, err = s.index.Find(tx)
+		return err
+	})
 	return height, err
 }
 
-// committedAt returns 0 for a transaction that is not in the chain.
-func (t txn) committedAt(id core.ID) (height uint64, err error) {
-	value, err := t.get(txs, id[:])
-	if value != nil {
-		_, err = takeNumbers(value, &height)
-	}
-	return height, err
-}
-
-// Commit implements [core.Store]. The blocks must be held. It waits for the disk only in a long catch-up.
+// Commit implements [core.Store]. The blocks must be held. It never uses the disk, and fails with
+// ErrBacklog only for a caller that goes on with a long chain while the store is Behind.
 func (s *Store) Commit(commits []core.Commit) error {
-	const txCost = 64
-	heights := map[core.ID]uint64{}
+	if s.unsavedCommits() > refuseAbove {
+		return storeError{s.dir, ErrBacklog}
+	}
 	for _, c := range commits {
-		for _, tx := range c.Txs {
-			heights[core.TxID(tx)] = c.Height
-		}
+		s.index.Add(c) // before its block can become durable
 	}
 	s.mutex.Lock()
+	defer s.mutex.Unlock()
 	for _, c := range commits {
-		s.unsaved.chain = append(s.unsaved.chain, link{c.Tip, uint64(len(c.Txs))})
+		l := link{c.Tip, uint64(len(c.Txs)), uint64(mmr.Block{Txs: c.Txs}.Size()), c.Step}
+		s.unsaved.chain = append(s.unsaved.chain, l)
+		s.unsaved.chainBytes += l.cost()
+		s.grow(l.cost())
 		// A block that was fetched long before its step may be being pruned just now.
 		if b, held := s.blockInMemory(c.ID); held && s.unsaved.blocks[c.ID] == nil {
 			s.unsaved.blocks[c.ID] = &unsavedBlock{Block: b}
 		}
 	}
-	maps.Copy(s.unsaved.txs, heights)
-	s.grow(entryCost*len(commits) + txCost*len(heights))
-	behind := entryCost*len(s.unsaved.chain)+txCost*len(s.unsaved.txs) > waitAbove
-	s.mutex.Unlock()
-	if behind {
-		return s.Flush()
-	}
 	return nil
+}
+
+func (s *Store) unsavedCommits() (bytes int) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	return s.unsaved.chainBytes
 }
 
 func (w writer) putLinks(links []link) error {
@@ -80,9 +74,12 @@ func (w writer) putLinks(links []link) error {
 		if err != nil {
 			return err
 		}
-		e.height = l.Height
+		e.height, w.header.height = l.Height, l.Height
+		if e.stamp != forever {
+			w.header.unmoved += e.place.size
+		}
 		w.blocks[l.ID] = e
-		if err := w.put(chain, numberKey(l.Height), appendNumbers(slices.Clone(l.ID[:]), l.txs)); err != nil {
+		if err := w.put(chain, numberKey(l.Height), appendNumbers(slices.Clone(l.ID[:]), l.txs, l.size)); err != nil {
 			return err
 		}
 	}
@@ -101,20 +98,39 @@ func (s *Store) Durable() core.Tip {
 // Chain returns durable blocks from a height of 1 or more: at most limit of them, and about a megabyte.
 func (s *Store) Chain(from uint64, limit int) (commits []core.Commit, err error) {
 	top := s.Durable().Height
-	if from > top {
-		return nil, nil
-	}
-	err = s.view(func(t txn) error {
-		for height, size := from, 0; height <= top && len(commits) < limit && size < portion; height++ {
-			c, blockSize, err := t.commitAt(height)
-			if err != nil {
-				return err
-			}
-			commits, size = append(commits, c), size+entryCost+blockSize
+	for height, size := from, 0; height <= top && len(commits) < limit && size < portion; height++ {
+		l, b, err := s.committedBlock(height)
+		if err != nil {
+			return commits, err
 		}
-		return nil
+		repeats, err := s.repeatsIn(l, b)
+		if err != nil {
+			return commits, err
+		}
+		size += entryCost + b.Size()
+		commits = append(commits, core.Commit{Tip: l.Tip, Step: b.Step, Txs: repeats.removeFrom(b.Txs)})
+	}
+	return commits, nil
+}
+
+func (s *Store) committedBlock(height uint64) (l link, b mmr.Block, err error) {
+	err = s.withFiles(func(files *reader) error {
+		var e blockEntry
+		l, e, err = s.linkAt(height)
+		if err == nil {
+			b, err = files.readBlock(e.place)
+		}
+		return err
 	})
-	return commits, err
+	return l, b, err
+}
+
+func (s *Store) linkAt(height uint64) (l link, e blockEntry, err error) {
+	err = s.lookUp(func(t txn) (err error) {
+		l, e, err = t.linkAt(height)
+		return err
+	})
+	return l, e, err
 }
 
 // linkAt returns a committed block's link and its entry.
@@ -124,7 +140,11 @@ func (t txn) linkAt(height uint64) (l link, e blockEntry, err error) {
 		return l, e, err
 	}
 	l.Tip = core.Tip{ID: mmr.BlockID(value), Height: height}
-	if _, err := takeNumbers(value[len(l.ID):], &l.txs); err != nil {
+	value, err = takeNumbers(value[len(l.ID):], &l.txs)
+	if len(value) > 0 {
+		_, err = takeNumbers(value, &l.size)
+	}
+	if err != nil {
 		return l, e, err
 	}
 	e, held, err := t.blockEntry(l.ID)
@@ -134,42 +154,45 @@ func (t txn) linkAt(height uint64) (l link, e blockEntry, err error) {
 	return l, e, err
 }
 
-// commitAt leaves out the transactions that the block only repeats.
-func (t txn) commitAt(height uint64) (c core.Commit, blockSize int, err error) {
-	l, e, err := t.linkAt(height)
-	if err != nil {
-		return c, 0, err
+// repeats has a bit for each transaction of a block that the chain or the block has before it.
+type repeats struct{ bits big.Int }
+
+func (r *repeats) has(i int) bool { return r.bits.Bit(i) == 1 }
+
+func (r *repeats) removeFrom(txs [][]byte) (fresh [][]byte) {
+	if r.bits.Sign() == 0 {
+		return txs
 	}
-	b, err := t.readBlock(e.place)
-	if err != nil {
-		return c, 0, err
+	for i, tx := range txs {
+		if !r.has(i) {
+			fresh = append(fresh, tx)
+		}
 	}
-	c = core.Commit{Tip: l.Tip, Step: b.Step, Txs: b.Txs}
-	if uint64(len(b.Txs)) != l.txs {
-		c.Txs, err = t.firstCommittedAt(height, b.Txs)
-	}
-	return c, b.Size(), err
+	return fresh
 }
 
-func (t txn) firstCommittedAt(height uint64, all [][]byte) (fresh [][]byte, err error) {
-	shown := map[core.ID]bool{}
-	for _, tx := range all {
+// repeatsIn needs the index to have every block before l.
+func (s *Store) repeatsIn(l link, b mmr.Block) (*repeats, error) {
+	r := new(repeats)
+	if uint64(len(b.Txs)) == l.txs {
+		return r, nil
+	}
+	seen := map[core.ID]bool{}
+	for i, tx := range b.Txs {
 		id := core.TxID(tx)
-		at, err := t.committedAt(id)
-		if err == nil && at == 0 {
-			err = damaged("a transaction of block %d is not in the index", height)
-		}
+		at, err := s.CommittedAt(id)
 		if err != nil {
 			return nil, err
 		}
-		if at == height && !shown[id] {
-			fresh, shown[id] = append(fresh, tx), true
+		if seen[id] || at > 0 && at < l.Height {
+			r.bits.SetBit(&r.bits, i, 1)
 		}
+		seen[id] = true
 	}
-	return fresh, nil
+	return r, nil
 }
 
-// tip reads either format.
+// tip reads any format.
 func (t txn) tip() (core.Tip, error) {
 	key, _ := t.bucket(chain).Cursor().Last()
 	if key == nil {
@@ -183,7 +206,7 @@ func (t txn) tip() (core.Tip, error) {
 }
 
 // Join saves a checkpoint, durably and at once: its state and memory, and its tip as the Goal.
-// It refuses one that conflicts with the committed chain, as far as it can tell yet.
+// It may be of an earlier step than the saved state. It refuses one that conflicts with the committed chain, as far as it can tell yet.
 func (s *Store) Join(state core.State, tip core.Tip, memory []byte) error {
 	s.writing.Lock()
 	defer s.writing.Unlock()
@@ -191,7 +214,7 @@ func (s *Store) Join(state core.State, tip core.Tip, memory []byte) error {
 		return err
 	}
 	if tip.Height > 0 && tip.Height <= s.Durable().Height {
-		err := s.view(func(t txn) error {
+		err := s.lookUp(func(t txn) error {
 			l, _, err := t.linkAt(tip.Height)
 			if err == nil && l.Tip != tip {
 				err = fmt.Errorf("%w: its block %d is not the checkpoint's: get a checkpoint from a node on this chain, or use an empty data directory",
@@ -203,11 +226,18 @@ func (s *Store) Join(state core.State, tip core.Tip, memory []byte) error {
 			return err
 		}
 	}
+	back := state.Step() < s.State().Step()
 	err := s.write(func(w writer) error {
-		w.header.goal, w.header.oldest = tip, max(w.header.oldest, state.Step())
+		w.header.goal, w.header.needed = tip, min(w.header.needed, state.Step())
+		if back { // a clock that was ahead may have pruned steps that are still to come
+			w.header.oldest = min(w.header.oldest, state.Step())
+		} else {
+			w.header.oldest = max(w.header.oldest, state.Step())
+		}
 		return w.putState(state, memory)
 	})
 	if err == nil {
+		s.Need(s.header.needed)
 		s.SetStateAndMemory(state, memory)
 	}
 	return err

@@ -5,10 +5,16 @@ import (
 	"os"
 	"slices"
 	"time"
+
+	"github.com/sievebench/sievebench/internal/protocol/wire"
+	"github.com/sievebench/sievebench/node/core"
 )
 
 // A portion is the bytes that one transaction reads. A longer one would hold up a writer that grows the file.
 const portion = 1 << 20
+
+// scrubPause follows each portion of a scrub.
+const scrubPause = 10 * time.Millisecond
 
 // precheck reads the start of the index before anything is written to it. A write trusts the sizes that it
 // finds in a page, and a damaged size can make it take all memory. Scrub checks the rest.
@@ -47,15 +53,16 @@ func (t txn) precheck(known []bucket) error {
 	return nil
 }
 
-// Scrub reads every entry, message and block, at up to 100 MB/s, and reports damage. It returns nil if ctx ends first.
+// Scrub reads every entry, message, block and page of the index of transactions, at up to 100 MB/s, and reports
+// damage. It returns nil if ctx ends first.
 func (s *Store) Scrub(ctx context.Context) error {
 	for _, b := range buckets {
 		for next := []byte{}; next != nil && ctx.Err() == nil; {
 			if len(next) > 0 {
-				time.Sleep(10 * time.Millisecond)
+				time.Sleep(scrubPause)
 			}
-			err := s.view(func(t txn) (err error) {
-				next, err = t.scanPortion(b, next, portion, func(key, value []byte) (int, error) { return t.checkEntry(b, key, value) })
+			err := s.withFiles(func(files *reader) (err error) {
+				next, err = s.scrubPortion(files, b, next)
 				return err
 			})
 			if err != nil {
@@ -63,26 +70,64 @@ func (s *Store) Scrub(ctx context.Context) error {
 			}
 		}
 	}
-	return nil
+	return s.guard(func() error {
+		return s.index.Scrub(func() bool {
+			time.Sleep(scrubPause)
+			return ctx.Err() == nil
+		})
+	})
 }
 
-// checkEntry follows an entry to what it names.
-func (t txn) checkEntry(b bucket, key, value []byte) (size int, err error) {
+func (s *Store) scrubPortion(files *reader, b bucket, from []byte) (next []byte, err error) {
+	var places []place
+	err = s.lookUp(func(t txn) (err error) {
+		next, err = t.scanPortion(b, from, portion, func(key, value []byte) (int, error) {
+			// A walk along the leaves reads no key of a branch, and a search does.
+			if _, err := t.need(b, key); err != nil {
+				return 0, err
+			}
+			p, work, err := t.checkEntry(b, key, value)
+			if p.size > 0 {
+				places = append(places, p)
+			}
+			return work + int(p.size), err
+		})
+		return err
+	})
+	var buffer []byte
+	for i := 0; i < len(places) && err == nil; i++ {
+		buffer, err = files.readInto(buffer, places[i])
+	}
+	return next, err
+}
+
+// checkEntry finds the entries that go with one, so that a lost entry is missed. It returns the place that
+// remains to be read, if any, and the bytes that it has counted.
+func (t txn) checkEntry(b bucket, key, value []byte) (p place, work int, err error) {
 	var e blockEntry
 	switch b {
 	case records:
-		e.place, _, err = takePlace(value)
-	case chain: // in this order they lie on the disk
-		_, e, err = t.linkAt(order.Uint64(key))
-	case blocks:
-		if e, err = decodeBlockEntry(value); e.height > 0 {
-			return 0, err
+		if _, err = t.need(tallies, numberKey(keyOf(key).Step/tallySteps)); err == nil {
+			p, _, err = takePlace(value)
 		}
-	default:
-		return 0, nil
+	case tallies:
+		work, err = t.checkTally(order.Uint64(key))
+	case chain: // in this order they lie on the disk
+		height := order.Uint64(key)
+		if _, e, err = t.linkAt(height); err == nil && height > 1 {
+			_, err = t.need(chain, numberKey(height-1))
+		}
+		p = e.place
+	case staged:
+		id := keyOf(key).ID
+		_, err = t.need(blocks, id[:])
+	case blocks:
+		if e, err = decodeBlockEntry(value); err == nil && e.stamp != forever {
+			_, err = t.need(staged, keyBytes(wire.Key{Step: e.stamp, ID: core.ID(key)}))
+		}
+		if e.height == 0 {
+			p = e.place
+		}
 	}
-	if err == nil {
-		_, err = t.files.read(e.place)
-	}
-	return int(e.place.size), err
+	return p, work, err
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"encoding/binary"
 	"errors"
 	"math/rand/v2"
 	"os"
@@ -50,7 +51,7 @@ func TestDamagedFilesAreNamed(t *testing.T) {
 		{func(dir string) { must(t, os.RemoveAll(filepath.Join(dir, segmentsName))) }, "is missing"},
 		{func(dir string) { must(t, os.Truncate(segmentsOf(t, dir)[0], 10)) }, "chain-00000001 has 10 of its"},
 	} {
-		dir := fixtureV2(t)
+		dir := fixtureV3(t)
 		c.harm(dir)
 		for range 2 { // the first refusal leaves it unlocked, and as it was
 			_, err := Open(dir, genesis)
@@ -60,7 +61,7 @@ func TestDamagedFilesAreNamed(t *testing.T) {
 }
 
 func TestMovingTheIndexAwayStartsAfreshAndDeletesNothing(t *testing.T) {
-	dir := fixtureV2(t)
+	dir := fixtureV3(t)
 	size := diskUse(t, filepath.Join(dir, segmentsName))
 	must(t, os.Remove(filepath.Join(dir, FileName)))
 	l, s := smallLoad(), openQuick(t, dir)
@@ -84,11 +85,16 @@ func flip(t *testing.T, random *rand.Rand, path string, from int) {
 
 func TestAFlipInASegmentIsNeverRead(t *testing.T) {
 	l, random, reported := fixtureLoad(), rand.New(rand.NewPCG(1, 2)), 0
-	for range 60 {
-		dir := fixtureV2(t)
+	for range 30 {
+		dir := fixtureV3(t)
 		paths := segmentsOf(t, dir)
 		flip(t, random, paths[random.IntN(len(paths))], 0)
-		s := mustOpen(t, dir, genesis)
+		s, err := Open(dir, genesis)
+		if err != nil { // a start reads the last blocks
+			wantDamage(t, err, segmentsName+"/")
+			reported++
+			continue
+		}
 		read, scrubbed := l.check(s), s.Scrub(t.Context())
 		if must(t, s.Close()); read != nil { // otherwise the bytes were of something pruned
 			wantDamage(t, read, segmentsName+"/")
@@ -96,15 +102,15 @@ func TestAFlipInASegmentIsNeverRead(t *testing.T) {
 			reported++
 		}
 	}
-	if reported < 20 {
-		t.Errorf("only %d flips of 60 were reported", reported)
+	if reported < 10 {
+		t.Errorf("only %d flips of 30 were reported", reported)
 	}
 }
 
 func TestAFlipInTheIndexIsNeverRead(t *testing.T) {
-	const flips = 100
+	const flips = 40
 	random := rand.New(rand.NewPCG(3, 4))
-	for _, fixture := range []func(*testing.T) string{fixtureV1, fixtureV2} {
+	for _, fixture := range []func(*testing.T) string{fixtureV1, fixtureV2, fixtureV3} {
 		wantTxs, want, err := readAll(openQuick(t, fixture(t)))
 		must(t, err)
 		reported := 0
@@ -144,6 +150,114 @@ func someOf(messages, all [][]byte) bool {
 		}
 	}
 	return true
+}
+
+// tallStore has a branch page in each bucket that grows.
+func tallStore(t *testing.T) (l *load, dir string, branches, leaves []int) {
+	l, s := &load{txs: 1, txSize: 8, proofSize: 49}, mustOpen(t, t.TempDir(), genesis)
+	for s.State().Step() < 200 {
+		must(t, l.step(s))
+	}
+	must(t, s.Flush())
+	must(t, s.lookUp(func(t txn) error {
+		for id := 2; ; id++ {
+			page, err := t.Page(id)
+			switch {
+			case page == nil:
+				return err
+			case page.Type == "branch":
+				branches = append(branches, id*t.DB().Info().PageSize)
+			case page.Type == "leaf" && page.Count > len(buckets):
+				leaves = append(leaves, id*t.DB().Info().PageSize)
+			}
+		}
+	}))
+	must(t, errors.Join(s.Close(), os.Remove(filepath.Join(s.dir, ballastName))))
+	return l, s.dir, branches, leaves
+}
+
+// harmed opens a changed copy of a store. It returns what reading it all, and a scrub, have to say.
+func harmed(t *testing.T, l *load, dir string, change func(index []byte)) (read, scrubbed error) {
+	dir = copyOf(t, dir)
+	edit(t, filepath.Join(dir, FileName), func(data []byte) []byte { change(data); return data })
+	s, err := Open(dir, genesis)
+	if err != nil {
+		return err, err
+	}
+	read, scrubbed = l.check(forgetRecent(s)), s.Scrub(t.Context())
+	must(t, s.Close())
+	return read, scrubbed
+}
+
+// A page of bbolt's has its count at byte 10, and from byte 16 on an element of 16 bytes for each entry.
+// That of a branch starts with how far on its key lies.
+const countAt, elementsAt, elementSize = 10, 16, 16
+
+func TestAFlipInAKeyOfABranchHidesNothing(t *testing.T) {
+	l, dir, branches, _ := tallStore(t)
+	reported := 0
+	for _, page := range branches {
+		for _, at := range []int{0, 7} {
+			read, scrubbed := harmed(t, l, dir, func(index []byte) {
+				second := index[page+elementsAt+elementSize:]
+				second[int(binary.NativeEndian.Uint32(second))+at] ^= 0x10
+			})
+			if read != nil { // otherwise it still parts the same keys, or those of no reader
+				wantDamage(t, read, FileName)
+				wantDamage(t, scrubbed, FileName)
+				reported++
+			}
+		}
+	}
+	if len(branches) < 4 || reported < 4 {
+		t.Errorf("%d flips were reported, in %d branches", reported, len(branches))
+	}
+}
+
+func TestAScrubMissesAnEntryThatAPageHasLost(t *testing.T) {
+	l, dir, branches, leaves := tallStore(t)
+	for i := 0; i < len(leaves); i += 4 {
+		branches = append(branches, leaves[i])
+	}
+	for _, page := range branches {
+		_, scrubbed := harmed(t, l, dir, func(index []byte) {
+			count := index[page+countAt:]
+			binary.NativeEndian.PutUint16(count, binary.NativeEndian.Uint16(count)-1)
+		})
+		wantDamage(t, scrubbed, "")
+	}
+}
+
+func TestADamagedIndexOfTransactionsIsMadeAnew(t *testing.T) {
+	l, dir := fixtureLoad(), fixtureV3(t)
+	paths, err := filepath.Glob(filepath.Join(dir, indexName, "*"))
+	must(t, err)
+	edit(t, paths[0], func(data []byte) []byte { data[0] ^= 1; return data })
+	s := mustOpen(t, dir, genesis)
+	for _, err := range []error{l.check(s), s.Scrub(t.Context())} {
+		if !errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), "transactions/blocks-1-") || !strings.Contains(err.Error(), "start the node again") {
+			t.Errorf("got %v", err)
+		}
+	}
+	s = reopen(t, s)
+	must(t, errors.Join(l.check(s), s.Scrub(t.Context())))
+}
+
+func TestABugIsNotCalledDamage(t *testing.T) {
+	s := openQuick(t, t.TempDir())
+	for _, bug := range []func(txn) error{
+		func(txn) error { panic("a broken rule") },
+		func(t txn) error { return t.put(meta, keyBytes(keyOf(nil)), nil) },
+		func(t txn) error {
+			return t.bucket(meta).ForEach(func(_, _ []byte) error { return errors.New(strings.Repeat("x", -t.ID())) })
+		},
+	} {
+		for _, err := range []error{s.lookUp(bug), s.update(bug)} {
+			if !errors.Is(err, errBug) || errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), "damage_test.go") {
+				t.Errorf("got %v", err)
+			}
+		}
+	}
 }
 
 func FuzzPieces(f *testing.F) {

@@ -8,14 +8,15 @@ import (
 	"slices"
 	"time"
 
+	"github.com/sievebench/sievebench/internal/protocol/wire"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node/core"
 )
 
-// With more unsaved bytes than these a flush starts unasked, MakeRoom waits, and Add and AddBlock refuse.
+// With more unsaved bytes than these a flush starts unasked, the store is Behind, and Add and AddBlock refuse.
 const (
 	flushAbove  = 16 << 20
-	waitAbove   = 64 << 20
+	waitAbove   = 32 << 20
 	refuseAbove = 512 << 20
 )
 
@@ -23,11 +24,11 @@ const (
 const releaseEvery = 5 * time.Second
 
 type batch struct {
-	messages map[Key]*entry
+	messages map[wire.Key]*entry
 	blocks   map[mmr.BlockID]*unsavedBlock
-	txs      map[core.ID]uint64
 	chain    []link
-	bytes    int
+	// bytes counts all of that, and chainBytes the chain alone.
+	bytes, chainBytes int
 }
 
 type unsavedBlock struct {
@@ -37,7 +38,7 @@ type unsavedBlock struct {
 }
 
 func newBatch() batch {
-	return batch{messages: map[Key]*entry{}, blocks: map[mmr.BlockID]*unsavedBlock{}, txs: map[core.ID]uint64{}}
+	return batch{messages: map[wire.Key]*entry{}, blocks: map[mmr.BlockID]*unsavedBlock{}}
 }
 
 // admit counts bytes that are about to join the unsaved batch. The mutex must be held.
@@ -50,7 +51,7 @@ func (s *Store) admit(size int) error {
 }
 
 func (s *Store) grow(size int) {
-	if s.unsaved.bytes += size; s.unsaved.bytes <= flushAbove || s.flushingEarly || s.closed {
+	if s.unsaved.bytes += size; s.unsaved.bytes <= flushAbove || s.flushingEarly || s.open.Err() != nil {
 		return
 	}
 	s.flushingEarly = true
@@ -67,16 +68,20 @@ func (s *Store) flushingEarlyAfter(err error) bool {
 	}
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	s.flushingEarly = s.unsaved.bytes > flushAbove && !s.closed
+	s.flushingEarly = s.unsaved.bytes > flushAbove && s.open.Err() == nil
 	return s.flushingEarly
 }
 
-// MakeRoom waits for the disk if that is far behind. Whoever fetches history calls it before asking for more.
-func (s *Store) MakeRoom() error {
+// Behind reports whether so much is unsaved that whatever can wait, such as filling in a chain, should.
+func (s *Store) Behind() bool {
 	s.mutex.Lock()
-	behind := s.unsaved.bytes > waitAbove
-	s.mutex.Unlock()
-	if behind {
+	defer s.mutex.Unlock()
+	return s.unsaved.bytes > waitAbove
+}
+
+// MakeRoom waits for the disk if the store is Behind. Whoever fetches history calls it before asking for more.
+func (s *Store) MakeRoom() error {
+	if s.Behind() {
 		return s.Flush()
 	}
 	return nil
@@ -91,26 +96,50 @@ func (s *Store) Flush() error {
 
 func (s *Store) flush() error {
 	s.mutex.Lock()
-	b, state, memory := s.unsaved, s.state, s.memory
-	b.messages, b.blocks, b.txs = maps.Clone(b.messages), maps.Clone(b.blocks), maps.Clone(b.txs)
+	b, state, memory, needed := s.unsaved, s.state, s.memory, s.needed
+	b.messages, b.blocks = maps.Clone(b.messages), maps.Clone(b.blocks)
+	s.failure = cmp.Or(s.failure, s.mergeFailure)
 	s.mutex.Unlock()
 
-	if err := s.write(func(w writer) error { return errors.Join(w.putBatch(b), w.putState(state, memory)) }); err != nil {
+	err := s.write(func(w writer) error {
+		w.header.needed = needed
+		return errors.Join(w.putBatch(b), w.putState(state, memory))
+	})
+	if err != nil {
 		return err
 	}
+	s.noteSaved(b)
+	s.failure = s.guard(s.tidy)
+	return s.failure
+}
 
+func (s *Store) noteSaved(b batch) {
 	s.mutex.Lock()
-	maps.DeleteFunc(s.unsaved.messages, func(key Key, e *entry) bool { return b.messages[key] == e })
+	defer s.mutex.Unlock()
+	maps.DeleteFunc(s.unsaved.messages, func(key wire.Key, e *entry) bool { return b.messages[key] == e })
 	maps.DeleteFunc(s.unsaved.blocks, func(id mmr.BlockID, block *unsavedBlock) bool { return b.blocks[id] == block })
-	maps.DeleteFunc(s.unsaved.txs, func(id core.ID, _ uint64) bool { return b.txs[id] != 0 })
 	s.unsaved.chain = slices.Clone(s.unsaved.chain[len(b.chain):])
 	s.unsaved.bytes -= b.bytes
+	s.unsaved.chainBytes -= b.chainBytes
 	if len(b.chain) > 0 {
-		s.durable = b.chain[len(b.chain)-1].Tip
+		last := b.chain[len(b.chain)-1]
+		s.durable = last.Tip
+		if last.Height > s.base.Height {
+			s.settled = last.step
+		}
 	}
 	s.flushes++
 	s.recent.trim()
-	s.mutex.Unlock()
+}
+
+// tidy follows a flush.
+func (s *Store) tidy() error {
+	if err := s.spillIndex(); err != nil {
+		return err
+	}
+	if err := s.fitBallast(); err != nil {
+		return err
+	}
 	if time.Since(s.released) < releaseEvery {
 		return nil
 	}
@@ -119,12 +148,12 @@ func (s *Store) flush() error {
 }
 
 // sortedIDs gives the order in which to write: in any other, bbolt takes quadratic time.
-func sortedIDs[ID ~[32]byte, Value blockEntry | uint64](m map[ID]Value) []ID {
-	return slices.SortedFunc(maps.Keys(m), func(a, b ID) int { return bytes.Compare(a[:], b[:]) })
+func sortedIDs(entries map[mmr.BlockID]blockEntry) []mmr.BlockID {
+	return slices.SortedFunc(maps.Keys(entries), func(a, b mmr.BlockID) int { return bytes.Compare(a[:], b[:]) })
 }
 
 func (w writer) putBatch(b batch) error {
-	for _, key := range slices.SortedFunc(maps.Keys(b.messages), Key.Compare) {
+	for _, key := range slices.SortedFunc(maps.Keys(b.messages), wire.Key.Compare) {
 		if err := w.putMessage(b.messages[key]); err != nil {
 			return err
 		}
@@ -132,11 +161,6 @@ func (w writer) putBatch(b batch) error {
 	byArrival := func(x, y mmr.BlockID) int { return cmp.Compare(b.blocks[x].arrival, b.blocks[y].arrival) }
 	for _, id := range slices.SortedFunc(maps.Keys(b.blocks), byArrival) {
 		if err := w.putBlock(id, b.blocks[id].Block, b.blocks[id].stamp); err != nil {
-			return err
-		}
-	}
-	for _, id := range sortedIDs(b.txs) {
-		if err := w.put(txs, id[:], appendNumbers(nil, b.txs[id])); err != nil {
 			return err
 		}
 	}
@@ -153,24 +177,35 @@ type header struct {
 	moved    uint64 // the height up to which all blocks are in the chain segments
 	segments uint64 // how many are listed
 	goal     core.Tip
+	height   uint64 // of the chain
+	unmoved  uint64 // the bytes of the committed blocks that lie in the history segments
+	needed   uint64 // the last step given to Need
 }
 
 func (h header) encode() []byte {
-	return append(appendNumbers(nil, h.oldest, h.moved, h.segments, h.goal.Height), h.goal.ID[:]...)
+	data := append(appendNumbers(nil, h.oldest, h.moved, h.segments, h.goal.Height), h.goal.ID[:]...)
+	return appendNumbers(data, h.height, h.unmoved, h.needed)
 }
 
-func decodeHeader(value []byte) (h header, err error) {
-	value, err = takeNumbers(value, &h.oldest, &h.moved, &h.segments, &h.goal.Height)
-	copy(h.goal.ID[:], value)
+func (t txn) header() (h header, err error) {
+	value, err := t.need(meta, headerKey)
+	if err == nil {
+		value, err = takeNumbers(value, &h.oldest, &h.moved, &h.segments, &h.goal.Height)
+	}
+	if err == nil {
+		_, err = takeNumbers(value[copy(h.goal.ID[:], value):], &h.height, &h.unmoved, &h.needed)
+	}
 	return h, err
 }
 
-// A writer is a transaction that may append to the segments.
+// A writer is a transaction that may read the segments, and append to them.
 type writer struct {
 	txn
+	files    *reader
 	segments *segments
 	header   *header
 	blocks   map[mmr.BlockID]blockEntry // those that have changed
+	tallies  map[uint64]int64           // by how much they have changed
 }
 
 // write makes a change durable, or none of it. The caller holds s.writing.
@@ -179,21 +214,21 @@ func (s *Store) write(change func(writer) error) error {
 		return s.failure
 	}
 	h := s.header
-	s.failure = s.update(func(t txn) error {
-		w := writer{t, s.segments, &h, map[mmr.BlockID]blockEntry{}}
-		if err := change(w); err != nil {
-			return err
-		}
-		h.segments = uint64(len(s.segments.rows))
-		return errors.Join(w.saveBlockEntries(), s.segments.save(t), t.put(meta, headerKey, h.encode()))
+	s.failure = s.withFiles(func(files *reader) error {
+		return s.update(func(t txn) error {
+			w := writer{t, files, s.segments, &h, map[mmr.BlockID]blockEntry{}, map[uint64]int64{}}
+			if err := change(w); err != nil {
+				return err
+			}
+			h.segments = uint64(len(s.segments.rows))
+			return errors.Join(w.saveBlockEntries(), w.saveTallies(), s.segments.save(t), t.put(meta, headerKey, h.encode()))
+		})
 	})
 	if s.failure != nil {
 		return s.failure
 	}
 	if len(s.segments.dropped) > 0 {
-		s.reading.Lock() // waits for those who may have read the old index
-		s.readers.closeFiles()
-		s.reading.Unlock()
+		s.readers.retire() // they may have looked in the old index
 		s.segments.removeDropped()
 	}
 	return s.lookUp(func(t txn) error { s.publish(t, h); return nil })
@@ -203,4 +238,5 @@ func (s *Store) publish(t txn, h header) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	s.header, s.size = h, t.Size()+int64(s.segments.bytes)
+	s.prunable = s.segments.prunable(min(h.needed, s.settled), h.unmoved)
 }

@@ -4,93 +4,60 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
 
-	"golang.org/x/sys/unix"
+	"github.com/sievebench/sievebench/node/internal/disk/disktest"
 )
-
-// A smallDisk is a file system whose free space can be set.
-type smallDisk struct {
-	t   *testing.T
-	dir string
-}
-
-// onSmallDisk runs the calling test again, in a mount namespace of its own. Only there it reports true.
-func onSmallDisk(t *testing.T) (smallDisk, bool) {
-	const inside, refused = "SIEVEBENCH_TEST_OWN_MOUNTS", "cannot mount a small disk"
-	if os.Getenv(inside) != "" {
-		d := smallDisk{t, t.TempDir()}
-		if err := unix.Mount("tmpfs", d.dir, "tmpfs", 0, "size=64m"); err != nil {
-			t.Skip(refused, err)
-		}
-		t.Cleanup(func() { must(t, unix.Unmount(d.dir, unix.MNT_DETACH)) })
-		return d, true
-	}
-	again := exec.Command(os.Args[0], "-test.v", "-test.run=^"+t.Name()+"$")
-	again.Env = append(os.Environ(), inside+"=1")
-	again.SysProcAttr = &syscall.SysProcAttr{
-		Cloneflags: unix.CLONE_NEWUSER, Unshareflags: unix.CLONE_NEWNS,
-		UidMappings: []syscall.SysProcIDMap{{HostID: os.Getuid(), Size: 1}},
-		GidMappings: []syscall.SysProcIDMap{{HostID: os.Getgid(), Size: 1}},
-	}
-	out, err := again.CombinedOutput()
-	if _, ran := errors.AsType[*exec.ExitError](err); err != nil && !ran || strings.Contains(string(out), refused) {
-		t.Skip(refused, err)
-	}
-	if t.Log(string(out)); err != nil {
-		t.Fail()
-	}
-	return smallDisk{}, false
-}
-
-func (d smallDisk) leavePages(free uint64) {
-	var fs unix.Statfs_t
-	must(d.t, unix.Statfs(d.dir, &fs))
-	size := max(1, fs.Blocks-fs.Bfree+free) * uint64(os.Getpagesize())
-	must(d.t, unix.Mount("", d.dir, "", unix.MS_REMOUNT, fmt.Sprint("size=", size)))
-}
 
 const plenty = 10_000
 
 func TestMigrationSurvivesAFullDisk(t *testing.T) {
-	d, inside := onSmallDisk(t)
+	d, inside := disktest.Mount(t)
 	if !inside {
 		return
 	}
-	l := smallLoad()
-	must(t, os.CopyFS(d.dir, os.DirFS(l.writeV1(t, 20))))
-	check := unchanged(t, d.dir)
+	migrateOn(t, d, smallLoad(), smallLoad().writeV1(t, 20))
+	migrateOn(t, d, fixtureLoad(), fixtureV2(t))
+}
+
+func migrateOn(t *testing.T, d disktest.Disk, l *load, old string) {
+	dir := filepath.Join(d.Dir, filepath.Base(old))
+	d.LeavePages(plenty)
+	must(t, os.CopyFS(dir, os.DirFS(old)))
+	check, refusals := unchanged(t, dir), 0
 	for free := range uint64(plenty) {
-		d.leavePages(free)
-		s, err := Open(d.dir, genesis)
+		d.LeavePages(free)
+		s, err := Open(dir, genesis)
 		if err == nil {
 			must(t, errors.Join(l.check(s), s.Close()))
-			if t.Log("refusals:", free); free == 0 {
+			if refusals == 0 {
 				t.Error("the disk was never full")
 			}
 			return
 		}
-		if !errors.Is(err, errDiskFull) || !strings.Contains(err.Error(), "It is unchanged: make room") {
+		if !errors.Is(err, errDiskFull) || !strings.Contains(err.Error(), "make room") {
 			t.Fatalf("%d free pages give %v", free, err)
 		}
-		check()
+		if strings.Contains(err.Error(), "It is unchanged") { // otherwise it has migrated, and lacks room for the ballast
+			check()
+			refusals++
+		}
 	}
 	t.Error("it never migrated")
 }
 
 func TestAFullDiskLosesNothing(t *testing.T) {
-	d, inside := onSmallDisk(t)
+	d, inside := disktest.Mount(t)
 	if !inside {
 		return
 	}
 	l := smallLoad()
 	for free := range uint64(20) {
-		dir, shown := filepath.Join(d.dir, fmt.Sprint(free)), uint64(0)
-		d.leavePages(5 * free)
+		dir, shown := filepath.Join(d.Dir, fmt.Sprint(free)), uint64(0)
+		pages := 5*free + free%2*leastBallast/uint64(os.Getpagesize())
+		d.LeavePages(pages)
 		s, err := Open(dir, genesis)
 		if err == nil {
 			err = l.run(s, 1000, 10)
@@ -100,13 +67,62 @@ func TestAFullDiskLosesNothing(t *testing.T) {
 			must(t, s.Close())
 		}
 		if !errors.Is(err, errDiskFull) || !strings.Contains(err.Error(), "make room") {
-			t.Fatalf("%d free pages give %v", 5*free, err)
+			t.Fatalf("%d free pages give %v", pages, err)
 		}
-		d.leavePages(plenty)
+		d.LeavePages(plenty)
 		s = mustOpen(t, dir, genesis)
 		if s.Durable().Height < shown {
 			t.Fatalf("the height is %d, and was %d", s.Durable().Height, shown)
 		}
 		must(t, errors.Join(l.run(s, s.State().Step()+4, 10), l.check(s), s.Close()))
+	}
+}
+
+// fill runs a load with no retention until the disk is full.
+func fill(l *load, s *Store, needed func(step uint64) uint64) (err error) {
+	for err == nil {
+		err = l.step(s)
+		s.Need(needed(s.State().Step()))
+		err = errors.Join(err, s.Flush())
+	}
+	return errors.Join(err, s.Close())
+}
+
+func TestAFullDiskRecoversByTheRemedyThatItNames(t *testing.T) {
+	d, inside := disktest.Mount(t)
+	if !inside {
+		return
+	}
+	lastSteps := func(step uint64) uint64 { return max(step, 4) - 4 }
+	for i, l := range []*load{{txs: 1, txSize: 10, proofSize: 25_000}, {txs: 30, txSize: 10_000, proofSize: 25_000}} {
+		dir := filepath.Join(d.Dir, fmt.Sprint(i))
+		d.LeavePages(16 << 20 / uint64(os.Getpagesize()))
+		if err := fill(l, mustOpen(t, dir, genesis), lastSteps); !errors.Is(err, errDiskFull) || !strings.Contains(err.Error(), "short --retain, which frees") {
+			t.Fatalf("a full disk gives %v", err)
+		}
+		// A service manager starts it again as it was, before anybody has read the log.
+		for range 3 {
+			s, err := Open(dir, genesis)
+			if err == nil {
+				err = fill(l, s, lastSteps)
+			}
+			if !errors.Is(err, errDiskFull) || !strings.Contains(err.Error(), "--retain") {
+				t.Fatalf("a restart gives %v", err)
+			}
+		}
+		d.LeavePages(0)
+		s, err := OpenWith(t.Context(), dir, genesis, Options{KeepFrom: forever})
+		must(t, err)
+		if s.Oldest() > lastSteps(s.State().Step()) {
+			t.Errorf("it has pruned up to step %d of %d", s.Oldest(), s.State().Step())
+		}
+		must(t, errors.Join(l.run(s, s.State().Step()+4, 4), l.check(s), s.Scrub(t.Context()), s.Close()))
+	}
+
+	d.LeavePages(1000)
+	allSteps := func(uint64) uint64 { return 0 }
+	err := fill(&load{txs: 1, txSize: 10, proofSize: 25_000}, mustOpen(t, filepath.Join(d.Dir, "held"), genesis), allSteps)
+	if !errors.Is(err, errDiskFull) || strings.Contains(err.Error(), "--retain") {
+		t.Errorf("a node that needs all its history is told: %v", err)
 	}
 }

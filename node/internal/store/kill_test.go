@@ -121,7 +121,7 @@ func TestAMigrationStartsOverAfterACrash(t *testing.T) {
 	must(t, os.Rename(filepath.Join(draft, FileName), filepath.Join(dir, draftName)))
 	must(t, os.Rename(filepath.Join(draft, segmentsName), filepath.Join(dir, segmentsName)))
 	must(t, l.check(openQuick(t, dir)))
-	if files, err := os.ReadDir(dir); err != nil || len(files) != 2 {
+	if files, err := os.ReadDir(dir); err != nil || len(files) != len([]string{FileName, segmentsName, peerKeyName, ballastName, indexName}) {
 		t.Errorf("the directory has %v, %v", files, err)
 	}
 }

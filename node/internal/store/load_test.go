@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -16,6 +17,7 @@ import (
 	bolt "go.etcd.io/bbolt"
 
 	"github.com/sievebench/sievebench/hashers"
+	"github.com/sievebench/sievebench/internal/protocol/wire"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node/core"
 )
@@ -128,10 +130,11 @@ func (l *load) check(s *Store) error {
 		got, err := s.Chain(height, 1)
 		at, atErr := s.CommittedAt(core.TxID(want.Txs[0]))
 		b, _, blockErr := s.Block(want.ID)
-		if err := errors.Join(err, atErr, blockErr); err != nil {
+		streamed, streamErr := stream(s.NewChainReader(), height)
+		if err := cmp.Or(err, atErr, blockErr, streamErr); err != nil {
 			return err
 		}
-		if !reflect.DeepEqual(got, []core.Commit{want}) || at != height || b.ID() != want.ID {
+		if !reflect.DeepEqual(got, []core.Commit{want}) || !reflect.DeepEqual(streamed, want) || at != height || b.ID() != want.ID {
 			return fmt.Errorf("block %d is wrong", height)
 		}
 	}
@@ -147,7 +150,7 @@ func (l *load) checkStep(s *Store, step uint64) error {
 	records, err := s.Records(step)
 	for node := 0; node < loadNodes && err == nil; node++ {
 		want := l.message(step, node)
-		data, messageErr := s.Message(Key{step, want.record.ID})
+		data, messageErr := s.Message(wire.Key{Step: step, ID: want.record.ID})
 		b, held, blockErr := s.Block(want.record.Proposal)
 		listed := slices.ContainsFunc(records, func(r core.Record) bool { return reflect.DeepEqual(r, want.record) })
 		if err = errors.Join(messageErr, blockErr); err != nil {
@@ -175,11 +178,11 @@ func (l *load) writeV1(t testing.TB, steps uint64) (dir string) {
 		put := func(b bucket, key, value []byte) { must(t, w.put(b, key, value)) }
 		put(meta, formatKey, []byte(formatV1))
 		put(meta, networkKey, network[:])
-		put(meta, peerKey, noise(32))
+		put(meta, peerKeyV2, noise(32))
 		put(meta, stateKey, stateAt(steps).Encode())
 		for i := range steps * loadNodes {
 			e := l.message(i/loadNodes, int(i%loadNodes))
-			key := Key{e.record.Step, e.record.ID}.bytes()
+			key := keyBytes(wire.Key{Step: e.record.Step, ID: e.record.ID})
 			put(records, key, e.record.Encode())
 			if put(messagesV1, key, e.data); e.proposal != nil {
 				put(blocks, e.record.Proposal[:], e.proposal.Append(nil))
@@ -190,7 +193,7 @@ func (l *load) writeV1(t testing.TB, steps uint64) (dir string) {
 			put(chain, numberKey(height), c.ID[:])
 			for _, tx := range c.Txs {
 				id := core.TxID(tx)
-				put(txs, id[:], numberKey(height))
+				put(txsV2, id[:], numberKey(height))
 			}
 		}
 		return nil
@@ -199,17 +202,16 @@ func (l *load) writeV1(t testing.TB, steps uint64) (dir string) {
 	return dir
 }
 
-// diskUse adds up the sizes of the files in a directory and below.
+// diskUse adds up the sizes of the files in a directory and below, but for the ballast.
 func diskUse(t testing.TB, dir string) (size int64) {
 	must(t, filepath.WalkDir(dir, func(_ string, d fs.DirEntry, err error) error {
-		if err != nil || d.IsDir() {
+		if err != nil || d.IsDir() || d.Name() == ballastName {
 			return err
 		}
-		info, err := d.Info()
-		if err == nil {
+		if info, err := d.Info(); err == nil { // a merge may have removed it
 			size += info.Size()
 		}
-		return err
+		return nil
 	}))
 	return size
 }

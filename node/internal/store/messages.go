@@ -1,29 +1,17 @@
 package store
 
 import (
-	"bytes"
-	"cmp"
 	"maps"
 	"slices"
 
+	"github.com/sievebench/sievebench/internal/protocol/wire"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node/core"
 )
 
-// Key finds a message. History is in the order of keys.
-type Key struct {
-	Step uint64
-	ID   core.ID
-}
+func keyBytes(k wire.Key) []byte { return append(numberKey(k.Step), k.ID[:]...) }
 
-// Compare orders keys by step, and then by ID.
-func (k Key) Compare(other Key) int {
-	return cmp.Or(cmp.Compare(k.Step, other.Step), bytes.Compare(k.ID[:], other.ID[:]))
-}
-
-func (k Key) bytes() []byte { return append(numberKey(k.Step), k.ID[:]...) }
-
-func keyOf(data []byte) Key { return Key{order.Uint64(data), core.ID(data[8:])} }
+func keyOf(data []byte) wire.Key { return wire.Key{Step: order.Uint64(data), ID: core.ID(data[8:])} }
 
 // An entry never changes, so that Flush can tell whether it has saved the latest.
 type entry struct {
@@ -35,67 +23,58 @@ type entry struct {
 	recordOnly bool
 }
 
-// Novelty says how a valid copy of a message relates to what was held.
-type Novelty int
-
-// The kinds of Novelty.
-const (
-	First     Novelty = iota // no copy was held
-	Better                   // it has replaced the held copy, for its ticket
-	Identical                // the held copy has the same size and checksum
-	Redundant                // the held copy has another proof, and stays
-)
-
 // Add stores a valid message with its record and its block, if any. A held copy gives way to one with a
 // better ticket only if mayReplace. The store keeps data, which must not change afterwards.
 //
 // Add never writes to the disk, and reads the index only for a message that is not of the last steps.
-func (s *Store) Add(r core.Record, proposal *mmr.Block, data []byte, mayReplace bool) (Novelty, error) {
-	key, offered := Key{r.Step, r.ID}, &entry{record: r, digest: digestOf(data), data: data, proposal: proposal}
+// ErrBacklog means that it has stored nothing.
+func (s *Store) Add(r core.Record, proposal *mmr.Block, data []byte, mayReplace bool) (wire.Novelty, error) {
+	key, offered := wire.Key{Step: r.Step, ID: r.ID}, &entry{record: r, digest: digestOf(data), data: data, proposal: proposal}
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	held, err := s.find(key)
 	if err != nil {
 		return 0, err
 	}
-	novelty, e := First, offered
+	novelty, e := wire.First, offered
 	if held != nil {
 		if novelty, e = merge(held, offered, mayReplace); e == nil {
 			return novelty, nil
 		}
-		e.recordOnly = novelty != Better && (held.recordOnly || s.unsaved.messages[key] == nil)
+		e.recordOnly = novelty != wire.Better && (held.recordOnly || s.unsaved.messages[key] == nil)
 	}
 	if err := s.admit(recordCost(r) + len(data)); err != nil {
 		return 0, err
 	}
 	s.unsaved.messages[key] = e
 	s.recent.add(e)
-	if proposal != nil && novelty == First {
-		s.stage(r.Proposal, *proposal, r.Step, len(data))
+	if proposal != nil && novelty == wire.First {
+		s.stage(r.Proposal, *proposal, r.Step)
+		if r.Step >= s.recent.from {
+			s.recent.addBlock(r.Proposal, *proposal, len(data))
+		}
 	}
 	return novelty, nil
 }
 
 // merge returns the entry that takes the place of held, or nil if that stays as it is.
-func merge(held, offered *entry, mayReplace bool) (Novelty, *entry) {
-	r, novelty := offered.record, Redundant
+func merge(held, offered *entry, mayReplace bool) (wire.Novelty, *entry) {
+	r := offered.record
 	if !mayReplace {
 		r.Ticket = held.record.Ticket
 	}
-	switch r = held.record.Merge(r); {
-	case r.Ticket != held.record.Ticket:
-		return Better, &entry{record: r, digest: offered.digest, data: offered.data, proposal: offered.proposal}
-	case offered.digest == held.digest:
-		novelty = Identical
+	r = held.record.Merge(r)
+	if r.Ticket != held.record.Ticket {
+		return wire.Better, &entry{record: r, digest: offered.digest, data: offered.data, proposal: offered.proposal}
 	}
 	if r.Arrived == held.record.Arrived {
-		return novelty, nil
+		return wire.Redundant, nil
 	}
-	return novelty, &entry{record: r, digest: held.digest, data: held.data, proposal: held.proposal}
+	return wire.Redundant, &entry{record: r, digest: held.digest, data: held.data, proposal: held.proposal}
 }
 
 // inMemory returns what memory has of a message, and whether the disk need not be asked. The mutex must be held.
-func (s *Store) inMemory(key Key) (e *entry, certain bool) {
+func (s *Store) inMemory(key wire.Key) (e *entry, certain bool) {
 	if e = s.unsaved.messages[key]; e != nil {
 		return e, true
 	}
@@ -103,7 +82,7 @@ func (s *Store) inMemory(key Key) (e *entry, certain bool) {
 }
 
 // find returns a message's entry, or nil. The mutex must be held, and is released while the index is read.
-func (s *Store) find(key Key) (*entry, error) {
+func (s *Store) find(key wire.Key) (*entry, error) {
 	var saved *entry
 	for asked, flushes := false, s.flushes; ; asked = true {
 		if e, certain := s.inMemory(key); certain {
@@ -115,7 +94,7 @@ func (s *Store) find(key Key) (*entry, error) {
 		saved, flushes = nil, s.flushes
 		s.mutex.Unlock()
 		err := s.lookUp(func(t txn) error {
-			value, err := t.get(records, key.bytes())
+			value, err := t.get(records, keyBytes(key))
 			if value != nil {
 				saved, err = decodeEntry(value)
 			}
@@ -145,10 +124,10 @@ func decodeRecord(data []byte) (core.Record, error) {
 }
 
 // Message returns the encoding of a message, or nil if it is not held. It must not be changed.
-func (s *Store) Message(key Key) ([]byte, error) { return s.MessageVia(new([]byte), key) }
+func (s *Store) Message(key wire.Key) ([]byte, error) { return s.MessageVia(new([]byte), key) }
 
 // MessageVia is Message for one who serves many. The result is valid until the next call with that buffer.
-func (s *Store) MessageVia(buffer *[]byte, key Key) (data []byte, err error) {
+func (s *Store) MessageVia(buffer *[]byte, key wire.Key) (data []byte, err error) {
 	s.mutex.Lock()
 	e, certain := s.inMemory(key)
 	s.mutex.Unlock()
@@ -158,10 +137,15 @@ func (s *Store) MessageVia(buffer *[]byte, key Key) (data []byte, err error) {
 	case e == nil && certain:
 		return nil, nil
 	}
-	err = s.view(func(t txn) error {
-		p, held, err := t.placeOf(key)
+	err = s.withFiles(func(files *reader) error {
+		var p place
+		var held bool
+		err := s.lookUp(func(t txn) (err error) {
+			p, held, err = t.placeOf(key)
+			return err
+		})
 		if held {
-			data, err = t.files.readInto(*buffer, p)
+			data, err = files.readInto(*buffer, p)
 			*buffer = data
 		}
 		return err
@@ -169,8 +153,8 @@ func (s *Store) MessageVia(buffer *[]byte, key Key) (data []byte, err error) {
 	return data, err
 }
 
-func (t txn) placeOf(key Key) (p place, held bool, err error) {
-	value, err := t.get(records, key.bytes())
+func (t txn) placeOf(key wire.Key) (p place, held bool, err error) {
+	value, err := t.get(records, keyBytes(key))
 	if value != nil {
 		p, _, err = takePlace(value)
 	}
@@ -178,7 +162,7 @@ func (t txn) placeOf(key Key) (p place, held bool, err error) {
 }
 
 // Has reports whether a message is held.
-func (s *Store) Has(key Key) (bool, error) {
+func (s *Store) Has(key wire.Key) (bool, error) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	e, err := s.find(key)
@@ -223,19 +207,19 @@ func recordsOf(entries map[core.ID]*entry) []core.Record {
 }
 
 // Keys lists, in order, the first limit messages after a key.
-func (s *Store) Keys(after Key, limit int) ([]Key, error) {
+func (s *Store) Keys(after wire.Key, limit int) ([]wire.Key, error) {
 	s.mutex.Lock()
 	keys := slices.Collect(maps.Keys(s.unsaved.messages))
 	s.mutex.Unlock()
 	saved := 0
 	err := s.lookUp(func(t txn) error {
-		return t.scan(records, after.bytes(), func(key, _ []byte) (bool, error) {
+		return t.scan(records, keyBytes(after), func(key, _ []byte) (bool, error) {
 			keys, saved = append(keys, keyOf(key)), saved+1
 			return saved <= limit, nil
 		})
 	})
-	keys = slices.DeleteFunc(keys, func(key Key) bool { return key.Compare(after) <= 0 })
-	slices.SortFunc(keys, Key.Compare)
+	keys = slices.DeleteFunc(keys, func(key wire.Key) bool { return key.Compare(after) <= 0 })
+	slices.SortFunc(keys, wire.Key.Compare)
 	keys = slices.Compact(keys)
 	return keys[:min(len(keys), limit)], err
 }
@@ -251,9 +235,12 @@ func (s *Store) LastStepBefore(step uint64) (last uint64, found bool, err error)
 	for candidate := range s.recent.steps {
 		consider(candidate)
 	}
-	if found {
+	if s.recent.hasEarlier {
+		consider(s.recent.lastEarlier)
+	}
+	if found || step >= s.recent.from {
 		s.mutex.Unlock()
-		return last, true, nil
+		return last, found, nil
 	}
 	for key := range s.unsaved.messages {
 		consider(key.Step)
@@ -265,20 +252,20 @@ func (s *Store) LastStepBefore(step uint64) (last uint64, found bool, err error)
 		if later, _ := cursor.Seek(numberKey(step)); later == nil {
 			back = cursor.Last
 		}
-		key, sealed := back()
-		if key == nil {
-			return nil
+		if err := t.checkSeek(records, numberKey(step), false); err != nil {
+			return err
 		}
-		consider(keyOf(key).Step)
-		_, err := unseal(records, key, sealed)
-		return err
+		if key, _ := back(); key != nil {
+			consider(keyOf(key).Step)
+		}
+		return nil
 	})
 	return last, found, err
 }
 
 // putMessage saves a message, with its block.
 func (w writer) putMessage(e *entry) (err error) {
-	key := Key{e.record.Step, e.record.ID}
+	key := wire.Key{Step: e.record.Step, ID: e.record.ID}
 	var p, block place
 	switch {
 	case e.recordOnly:
@@ -296,5 +283,8 @@ func (w writer) putMessage(e *entry) (err error) {
 	if err != nil {
 		return err
 	}
-	return w.put(records, key.bytes(), append(p.append(nil), e.record.Encode()...))
+	if w.bucket(records).Get(keyBytes(key)) == nil {
+		w.tallies[key.Step/tallySteps]++
+	}
+	return w.put(records, keyBytes(key), append(p.append(nil), e.record.Encode()...))
 }

@@ -17,24 +17,32 @@ import (
 	bolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/sievebench/sievebench/node/core"
+	"github.com/sievebench/sievebench/node/internal/disk"
+	"github.com/sievebench/sievebench/node/internal/store/txindex"
 )
 
 const (
 	// FileName is the store's index in a data directory. In every format it says which that is.
 	FileName = "node.db"
-	format   = "sievebench-data/2"
-	// lockPatience outlasts the exit of a process that was just killed.
-	lockPatience = 500 * time.Millisecond
+	format   = "sievebench-data/3"
+	// lockWait outlasts the exit of a process that was just killed.
+	lockWait = 500 * time.Millisecond
+	// progressEvery is how often long work at a start is logged.
+	progressEvery = 5 * time.Second
 	// unwritten is the ID of a transaction that reads a file to which bbolt has not yet committed one.
 	unwritten = 1
 )
 
 // Options are for opening a store. The zero value will do.
 type Options struct {
-	// KeepFrom is a step before which a migration need not copy messages, since they are to be pruned.
+	// KeepFrom is a step before which messages are to be pruned, as far as Need has allowed. A start
+	// prunes some of them at once, so that it succeeds on a full disk, and a migration does not copy them.
 	KeepFrom uint64
-	// Log hears of a migration, and of files that are set aside.
+	// Log hears of a migration, of a new index or peer key, and of files that are set aside.
 	Log *slog.Logger
+
+	// indexLimits are the default, unless a test lowers them.
+	indexLimits txindex.Limits
 }
 
 // Open is OpenWith, with no options.
@@ -49,7 +57,7 @@ func OpenWith(ctx context.Context, dir string, g core.Genesis, o Options) (*Stor
 		o.Log = slog.New(slog.DiscardHandler)
 	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, fmt.Errorf("cannot make the data directory: %w", explain(err))
+		return nil, fmt.Errorf("cannot make the data directory: %w", disk.Explain(err))
 	}
 	if info, err := os.Stat(filepath.Join(dir, FileName)); err == nil && info.Size() == 0 && hasSegments(dir) {
 		return nil, storeError{dir, damaged("%s is empty", FileName)}
@@ -58,30 +66,48 @@ func OpenWith(ctx context.Context, dir string, g core.Genesis, o Options) (*Stor
 	if err != nil {
 		return nil, err
 	}
+	s.base = g.Base
 	found, err := s.inspect()
 	switch {
 	case err != nil:
 	case found == formatV1:
-		if err = migrate(ctx, s, g, o); err == nil {
+		if err = migrateV1(ctx, s, g, o); err == nil {
 			return OpenWith(ctx, dir, g, o)
 		}
+	case found == formatV2:
+		err = s.migrateV2(ctx, g, o.Log)
 	case found == "":
-		var seed [32]byte
-		rand.Read(seed[:])
 		if err = s.guard(func() error { return setSegmentsAside(dir, o.Log) }); err == nil {
-			err = s.create(g.ID(), seed)
+			err = s.create(g.ID())
 		}
 	}
 	if err == nil {
-		err = s.view(s.load)
-	}
-	if err == nil {
-		err = s.adopt(g)
+		err = s.guard(func() error { return s.start(ctx, g, o) })
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
+}
+
+// start makes a store of the current format ready for use.
+func (s *Store) start(ctx context.Context, g core.Genesis, o Options) error {
+	if err := s.lookUp(s.load); err != nil {
+		return err
+	}
+	if err := s.adopt(g); err != nil {
+		return err
+	}
+	if err := s.pruneAtStart(ctx, o.KeepFrom); err != nil {
+		return err
+	}
+	if err := s.loadPeerKey(o.Log); err != nil {
+		return err
+	}
+	if err := s.openIndex(ctx, o); err != nil {
+		return err
+	}
+	return s.fitBallast()
 }
 
 // ReadTip returns the committed chain of a stopped node, in any format. It changes nothing.
@@ -93,7 +119,7 @@ func ReadTip(dir string) (tip core.Tip, err error) {
 	if err != nil {
 		return tip, err
 	}
-	err = s.view(func(t txn) (err error) {
+	err = s.lookUp(func(t txn) (err error) {
 		if _, err = t.format(); err == nil {
 			tip, err = t.tip()
 		}
@@ -105,10 +131,11 @@ func ReadTip(dir string) (tip core.Tip, err error) {
 // lock opens an index, which no other process can then.
 func lock(dir, name string, readOnly bool) (*Store, error) {
 	s := &Store{dir: dir, segments: newSegments(dir), unsaved: newBatch(), recent: newRecent()}
+	s.index, s.ballast.path = new(txindex.Index), filepath.Join(dir, ballastName)
 	path := filepath.Join(dir, name)
 	var file *os.File
 	var wasEmpty bool
-	options := &bolt.Options{Timeout: lockPatience, ReadOnly: readOnly, FreelistType: bolt.FreelistMapType}
+	options := &bolt.Options{Timeout: lockWait, ReadOnly: readOnly, FreelistType: bolt.FreelistMapType}
 	options.OpenFile = func(path string, flag int, mode os.FileMode) (_ *os.File, err error) {
 		if file, err = os.OpenFile(path, flag, mode); err == nil {
 			info, err := file.Stat()
@@ -137,6 +164,7 @@ func lock(dir, name string, readOnly bool) (*Store, error) {
 		}
 		return nil, err
 	}
+	s.open, s.cancel = context.WithCancel(context.Background())
 	s.db.AllocSize = 256 << 10 // how much the file grows at once
 	return s, nil
 }
@@ -150,17 +178,14 @@ func wasReplaced(locked *os.File, path string) bool {
 
 // inspect checks the index, and returns its format, or "" if it is new.
 func (s *Store) inspect() (found string, err error) {
-	err = s.view(func(t txn) error {
+	err = s.lookUp(func(t txn) error {
 		if first, _ := t.Cursor().First(); first == nil && t.ID() == unwritten {
 			return nil
 		}
 		if found, err = t.format(); err != nil {
 			return err
 		}
-		if found == formatV1 {
-			return t.precheck(bucketsV1)
-		}
-		return t.precheck(buckets)
+		return t.precheck(bucketsOf(found))
 	})
 	return found, err
 }
@@ -170,7 +195,7 @@ func (t txn) format() (string, error) {
 		return "", damaged("%s lacks its header, unless another program wrote it", FileName)
 	}
 	found, err := t.need(meta, formatKey)
-	if err == nil && string(found) != format && string(found) != formatV1 {
+	if err == nil && bucketsOf(string(found)) == nil {
 		err = fmt.Errorf("its format is %.40q, and this release reads %q: upgrade sievebench", found, format)
 	}
 	return string(found), err
@@ -195,41 +220,37 @@ func setSegmentsAside(dir string, log *slog.Logger) error {
 	return nil
 }
 
-func (s *Store) create(network core.ID, seed [32]byte) error {
+func (s *Store) create(network core.ID) error {
 	err := s.write(func(w writer) error {
 		for _, name := range buckets {
 			if _, err := w.CreateBucket([]byte(name)); err != nil {
 				return err
 			}
 		}
-		return errors.Join(
-			w.put(meta, formatKey, []byte(format)), w.put(meta, networkKey, network[:]),
-			w.put(meta, peerKey, seed[:]), w.putState(core.State{}, nil),
-		)
+		return errors.Join(w.put(meta, formatKey, []byte(format)), w.put(meta, networkKey, network[:]), w.putState(core.State{}, nil))
 	})
 	if err != nil {
 		return err
 	}
-	return s.guard(func() error { return syncDir(s.dir) })
+	return s.guard(func() error { return disk.SyncDir(s.dir) })
 }
 
-// An identity is what both formats say of a store, in the same way.
+// An identity is what all formats say of a store, in the same way.
 type identity struct {
 	network core.ID
-	seed    [32]byte
 	state   core.State
 	tip     core.Tip
 }
 
 func (t txn) identity() (id identity, err error) {
-	var values [3][]byte
-	for i, key := range [][]byte{networkKey, peerKey, stateKey} {
+	var values [2][]byte
+	for i, key := range [][]byte{networkKey, stateKey} {
 		if values[i], err = t.need(meta, key); err != nil {
 			return id, err
 		}
 	}
-	id.network, id.seed = core.ID(values[0]), [32]byte(values[1])
-	if id.state, err = core.DecodeState(values[2]); err != nil {
+	id.network = core.ID(values[0])
+	if id.state, err = core.DecodeState(values[1]); err != nil {
 		return id, damaged("%v", err)
 	}
 	id.tip, err = t.tip()
@@ -245,13 +266,12 @@ func (s *Store) load(t txn) error {
 	if err != nil {
 		return err
 	}
-	s.PeerSeed, s.durable = id.seed, id.tip
-	s.SetStateAndMemory(id.state, memory)
-	value, err := t.need(meta, headerKey)
-	if err != nil {
-		return err
+	h, err := t.header()
+	if err == nil && h.height != id.tip.Height {
+		err = damaged("%s has %d of its %d blocks", FileName, id.tip.Height, h.height)
 	}
-	h, err := decodeHeader(value)
+	s.durable, s.needed = id.tip, h.needed
+	s.SetStateAndMemory(id.state, memory)
 	if err == nil {
 		err = s.loadRecent(t)
 	}

@@ -64,23 +64,32 @@ func encodePieces(pieces []piece) (list []byte) {
 	return list
 }
 
+// maxPieceCode is the most bytes that a piece takes in a list.
+const maxPieceCode = 3 * binary.MaxVarintLen64
+
+// decodePiece reads the piece that follows last, and returns the rest of the list.
+func decodePiece(list []byte, last piece) (p piece, rest []byte, valid bool) {
+	var fields [3]uint64
+	for i := range fields {
+		field, n := binary.Varint(list)
+		if n <= 0 {
+			return p, nil, false
+		}
+		fields[i], list = uint64(field), list[n:]
+	}
+	p = piece{last.segment + segmentID(fields[0]), last.end() + fields[1], fields[2]}
+	return p, list, p.offset < 1<<40 && p.size < 1<<40
+}
+
 // decodePieces reports whether list is of pieces that add up to size.
 func decodePieces(list []byte, size uint64) (pieces []piece, valid bool) {
-	var last piece
+	var p piece
 	for len(list) > 0 {
-		var fields [3]uint64
-		for i := range fields {
-			field, n := binary.Varint(list)
-			if n <= 0 {
-				return nil, false
-			}
-			fields[i], list = uint64(field), list[n:]
-		}
-		last = piece{last.segment + segmentID(fields[0]), last.end() + fields[1], fields[2]}
-		if last.size > size || last.offset >= 1<<40 {
+		p, list, valid = decodePiece(list, p)
+		if !valid || p.size > size {
 			return nil, false
 		}
-		pieces, size = append(pieces, last), size-last.size
+		pieces, size = append(pieces, p), size-p.size
 	}
 	return pieces, size == 0
 }
@@ -99,7 +108,7 @@ func (s *seenTxs) find(id core.ID) (p piece, found bool) {
 }
 
 func (s *seenTxs) add(id core.ID, p piece) {
-	const most = 1 << 18
+	const most = mmr.MaxBlockSize / 20 // a full block of 16-byte transactions, and short of where the map doubles
 	if len(s.newer) >= most {
 		s.age()
 	}
@@ -121,16 +130,13 @@ func (w writer) putWhole(data []byte, stamp uint64) (place, error) {
 }
 
 // putWithBlock appends data, less the transactions of b that are stored already. It returns the place of
-// data, and of b within it. If data is nil, it stands for the block alone.
+// data, and of b within it.
 func (w writer) putWithBlock(data []byte, b mmr.Block, stamp uint64) (whole, block place, err error) {
 	encoded := encodingOf(b, data)
-	if data == nil {
-		data = encoded
-	}
 	start := bytes.Index(data, encoded)
 	if start < 0 {
 		if whole, err = w.putWhole(data, stamp); err == nil {
-			block, _, err = w.putWithBlock(nil, b, stamp)
+			block, _, err = w.putWithBlock(encoded, b, stamp)
 		}
 		return whole, block, err
 	}

@@ -3,6 +3,7 @@ package store
 import (
 	"errors"
 
+	"github.com/sievebench/sievebench/internal/protocol/wire"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node/core"
 )
@@ -12,10 +13,9 @@ const (
 	pruneBytes = 32 << 20
 	// prunePortions are the transactions of one call, so that a backlog holds up neither a flush nor an exit.
 	prunePortions = 8
+	// pruneEntries is the most of each kind that one transaction prunes.
+	pruneEntries = 8192
 )
-
-// pruneEntries is the most of each kind that one transaction prunes. Tests lower it.
-var pruneEntries = 8192
 
 // Oldest returns the step from which history is held: 0, unless Prune or Join has moved it on.
 func (s *Store) Oldest() uint64 {
@@ -31,19 +31,14 @@ func (s *Store) Prune(before uint64) error {
 	if err := s.Flush(); err != nil {
 		return err
 	}
-	var settled uint64
-	tip := s.Durable()
-	err := s.view(func(t txn) (err error) {
-		settled, err = settledBefore(tip, s.base, t.block)
-		return err
-	})
+	settled, err := settledBefore(s.Durable(), s.base, s.Block)
 	for i, done := 0, before == 0; i < prunePortions && !done && err == nil; i++ {
-		done, err = s.prunePortion(before, min(before, settled))
+		done, err = s.prunePortion(before, min(before, settled), pruneEntries)
 	}
 	return err
 }
 
-// A blockFinder reads blocks from either format.
+// A blockFinder reads blocks from any format.
 type blockFinder func(mmr.BlockID) (b mmr.Block, held bool, err error)
 
 // settledBefore returns a step before which no block will commit that has not yet. The blocks of
@@ -59,22 +54,22 @@ func settledBefore(tip, base core.Tip, find blockFinder) (uint64, error) {
 	return b.Step, err
 }
 
-func (s *Store) prunePortion(messagesBefore, blocksBefore uint64) (done bool, err error) {
+func (s *Store) prunePortion(messagesBefore, blocksBefore uint64, entries int) (done bool, err error) {
 	s.writing.Lock()
 	defer s.writing.Unlock()
 	s.mutex.Lock()
-	s.recent.dropBefore(messagesBefore)
+	s.recent.prune(messagesBefore)
 	s.mutex.Unlock()
 
 	var dropped []mmr.BlockID
 	err = s.write(func(w writer) error {
 		w.header.oldest = max(w.header.oldest, messagesBefore)
-		messagesGone, err := w.pruneRecords(messagesBefore)
+		messagesGone, err := w.pruneRecords(messagesBefore, entries)
 		if err != nil {
 			return err
 		}
 		var blocksGone uint64
-		if dropped, blocksGone, err = w.pruneBlocks(blocksBefore); err != nil {
+		if dropped, blocksGone, err = w.pruneBlocks(blocksBefore, entries); err != nil {
 			return err
 		}
 		done = messagesGone == messagesBefore && blocksGone == blocksBefore
@@ -90,11 +85,11 @@ func (s *Store) prunePortion(messagesBefore, blocksBefore uint64) (done bool, er
 }
 
 // keysBefore returns the first keys of a bucket that is in the order of steps, and a step before which those are all.
-func (t txn) keysBefore(b bucket, step uint64) (keys []Key, allBefore uint64, err error) {
+func (t txn) keysBefore(b bucket, step uint64, most int) (keys []wire.Key, allBefore uint64, err error) {
 	allBefore = step
 	err = t.scan(b, nil, func(data, _ []byte) (bool, error) {
 		key := keyOf(data)
-		if key.Step >= step || len(keys) == pruneEntries {
+		if key.Step >= step || len(keys) == most {
 			allBefore = min(step, key.Step)
 			return false, nil
 		}
@@ -104,17 +99,18 @@ func (t txn) keysBefore(b bucket, step uint64) (keys []Key, allBefore uint64, er
 	return keys, allBefore, err
 }
 
-func (w writer) pruneRecords(before uint64) (goneBefore uint64, err error) {
-	keys, goneBefore, err := w.keysBefore(records, before)
+func (w writer) pruneRecords(before uint64, entries int) (goneBefore uint64, err error) {
+	keys, goneBefore, err := w.keysBefore(records, before, entries)
 	for _, key := range keys {
-		err = errors.Join(err, w.bucket(records).Delete(key.bytes()))
+		err = errors.Join(err, w.bucket(records).Delete(keyBytes(key)))
+		w.tallies[key.Step/tallySteps]--
 	}
 	return goneBefore, err
 }
 
 // pruneBlocks takes a portion of the blocks stamped before a step out of the history segments.
-func (w writer) pruneBlocks(before uint64) (dropped []mmr.BlockID, goneBefore uint64, err error) {
-	keys, goneBefore, err := w.keysBefore(staged, before)
+func (w writer) pruneBlocks(before uint64, entries int) (dropped []mmr.BlockID, goneBefore uint64, err error) {
+	keys, goneBefore, err := w.keysBefore(staged, before, entries)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -126,7 +122,7 @@ func (w writer) pruneBlocks(before uint64) (dropped []mmr.BlockID, goneBefore ui
 		switch {
 		case err != nil:
 		case e.height == 0:
-			dropped, err = append(dropped, id), errors.Join(w.bucket(blocks).Delete(id[:]), w.bucket(staged).Delete(key.bytes()))
+			dropped, err = append(dropped, id), errors.Join(w.bucket(blocks).Delete(id[:]), w.bucket(staged).Delete(keyBytes(key)))
 		case e.height <= w.header.moved:
 			err = damaged("block %d is listed in two places", e.height)
 		default:
@@ -136,7 +132,7 @@ func (w writer) pruneBlocks(before uint64) (dropped []mmr.BlockID, goneBefore ui
 			return nil, 0, err
 		}
 	}
-	err = w.moveChain(top)
+	err = w.moveChain(top, entries)
 	for _, e := range committed {
 		if e.height > w.header.moved {
 			goneBefore = min(goneBefore, e.stamp)
@@ -146,8 +142,8 @@ func (w writer) pruneBlocks(before uint64) (dropped []mmr.BlockID, goneBefore ui
 }
 
 // moveChain copies a portion of the committed blocks up to a height to the chain segments, in their order.
-func (w writer) moveChain(top uint64) error {
-	for size, count := uint64(0), 0; w.header.moved < top && size < pruneBytes && count < pruneEntries; count++ {
+func (w writer) moveChain(top uint64, entries int) error {
+	for size, count := uint64(0), 0; w.header.moved < top && size < pruneBytes && count < entries; count++ {
 		l, e, err := w.linkAt(w.header.moved + 1)
 		if err == nil {
 			err = w.putInChain(l.ID, func() ([]byte, error) { return w.files.read(e.place) })

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/sievebench/sievebench/internal/protocol/wire"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node/core"
 )
@@ -26,7 +27,7 @@ func TestPruneDropsHistoryAndKeepsTheChain(t *testing.T) {
 	must(t, s.Prune(50))
 	for range 2 {
 		must(t, errors.Join(l.check(s), s.Scrub(t.Context())))
-		keys, keysErr := s.Keys(Key{}, 1000)
+		keys, keysErr := s.Keys(wire.Key{}, 1000)
 		records, recordsErr := s.Records(49)
 		_, earlier, err := s.LastStepBefore(50)
 		must(t, errors.Join(keysErr, recordsErr, err))
@@ -97,7 +98,7 @@ func TestProposingATransactionAgainDoesNotKeepItsSegment(t *testing.T) {
 		tip = core.Tip{ID: b.ID(), Height: step + 1}
 		_, err := s.Add(core.Record{Step: step, Proposal: tip.ID}, &b, b.Append(nil), true)
 		must(t, errors.Join(err, s.Commit([]core.Commit{{Tip: tip}}), s.Prune(step)))
-		if data, err := forgetRecent(s).Message(Key{Step: step}); err != nil || len(data) != b.Size() {
+		if data, err := forgetRecent(s).Message(wire.Key{Step: step}); err != nil || len(data) != b.Size() {
 			t.Fatalf("step %d has %d bytes, %v", step, len(data), err)
 		}
 	}
@@ -109,7 +110,7 @@ func TestProposingATransactionAgainDoesNotKeepItsSegment(t *testing.T) {
 // forgetRecent makes a store forget what it has in memory.
 func forgetRecent(s *Store) *Store {
 	s.recent = newRecent()
-	s.recent.from = forever
+	s.recent.dropBefore(forever)
 	return s
 }
 
@@ -178,6 +179,18 @@ func TestACheckpointSurvivesARestartInMidFill(t *testing.T) {
 	}
 }
 
+func TestACheckpointMayBeEarlierThanTheSavedState(t *testing.T) {
+	l, s := smallLoad(), openQuick(t, t.TempDir())
+	must(t, l.run(s, 20, 0))
+	chain := s.Durable()
+	s.SetState(stateAt(1000))
+	s.Need(990)
+	must(t, errors.Join(s.Prune(990), s.Join(stateAt(18), l.tip(2), nil), s.Flush()))
+	if s = reopen(t, s); s.State().Step() != 18 || s.Oldest() != 18 || s.needed != 18 || s.Durable() != chain || s.Goal() != (core.Tip{}) {
+		t.Errorf("it holds steps %d to %d, and the chain %+v", s.Oldest(), s.State().Step(), s.Durable())
+	}
+}
+
 func TestReadersSeeNoDamageWhileHistoryIsPruned(t *testing.T) {
 	l, s := smallLoad(), openQuick(t, t.TempDir())
 	var done atomic.Bool
@@ -201,7 +214,7 @@ func TestReadersSeeNoDamageWhileHistoryIsPruned(t *testing.T) {
 func TestACommitSavesABlockThatIsPrunedMeanwhile(t *testing.T) {
 	l, s := smallLoad(), openQuick(t, t.TempDir())
 	must(t, errors.Join(s.AddBlock(l.tip(1).ID, l.block(1, 0)), s.Flush(), s.Commit([]core.Commit{l.commit(1)})))
-	_, err := s.prunePortion(1, 1)
+	_, err := s.prunePortion(1, 1, pruneEntries)
 	must(t, errors.Join(err, s.Flush()))
 	if !holdsBlock(t, reopen(t, s), l.block(1, 0)) {
 		t.Error("the block is lost")
@@ -209,8 +222,6 @@ func TestACommitSavesABlockThatIsPrunedMeanwhile(t *testing.T) {
 }
 
 func TestABacklogIsPrunedInPortionsThatEachLeaveAWholeStore(t *testing.T) {
-	defer func(was int) { pruneEntries = was }(pruneEntries)
-	pruneEntries = 3
 	const steps = 40
 	l, ran, filled := smallLoad(), openQuick(t, t.TempDir()), openQuick(t, t.TempDir())
 	must(t, l.run(ran, steps, 0))
@@ -227,7 +238,7 @@ func TestABacklogIsPrunedInPortionsThatEachLeaveAWholeStore(t *testing.T) {
 		portions, firstGone := 0, 0
 		for done := false; !done; portions++ {
 			var err error
-			done, err = s.prunePortion(steps, steps)
+			done, err = s.prunePortion(steps, steps, 3)
 			must(t, errors.Join(err, s.Scrub(t.Context())))
 			if _, held := s.segments.rows[0]; held {
 				firstGone = portions + 1

@@ -18,12 +18,13 @@ const (
 	maxSpan = 1 << 20
 )
 
-// A reader reads segments for one transaction at a time. It keeps a few open, since the system
+// A reader reads segments for one caller at a time. It keeps a few open, since the system
 // reads ahead only in a file that stays open.
 type reader struct {
 	dataDir string
 	files   map[segmentID]*os.File
 	span    []byte
+	era     *sync.WaitGroup
 }
 
 func (r *reader) closeFiles() {
@@ -33,17 +34,22 @@ func (r *reader) closeFiles() {
 	clear(r.files)
 }
 
-// readers holds those that are not in use.
+// readers lends them out. No segment goes between a look-up and its read, if a reader was taken first.
 type readers struct {
 	mutex sync.Mutex
 	idle  []*reader
+	era   *sync.WaitGroup // counts those that were taken since the last retire
 }
 
 func (p *readers) take(dataDir string) *reader {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
+	if p.era == nil {
+		p.era = new(sync.WaitGroup)
+	}
+	p.era.Add(1)
 	if len(p.idle) == 0 {
-		return &reader{dataDir: dataDir, files: map[segmentID]*os.File{}}
+		return &reader{dataDir: dataDir, files: map[segmentID]*os.File{}, era: p.era}
 	}
 	r := p.idle[len(p.idle)-1]
 	p.idle = p.idle[:len(p.idle)-1]
@@ -51,20 +57,29 @@ func (p *readers) take(dataDir string) *reader {
 }
 
 func (p *readers) release(r *reader) {
+	defer r.era.Done()
 	p.mutex.Lock()
-	defer p.mutex.Unlock()
-	if len(p.idle) < idleReaders {
+	keep := r.era == p.era && len(p.idle) < idleReaders
+	if keep {
 		p.idle = append(p.idle, r)
-	} else {
+	}
+	p.mutex.Unlock()
+	if !keep {
 		r.closeFiles()
 	}
 }
 
-func (p *readers) closeFiles() {
+// retire returns once all that were taken before it have closed their files. It holds up none that come later.
+func (p *readers) retire() {
 	p.mutex.Lock()
-	defer p.mutex.Unlock()
-	for _, r := range p.idle {
+	idle, era := p.idle, p.era
+	p.idle, p.era = nil, nil
+	p.mutex.Unlock()
+	for _, r := range idle {
 		r.closeFiles()
+	}
+	if era != nil {
+		era.Wait()
 	}
 }
 
@@ -109,8 +124,11 @@ func (r *reader) readShared(into []byte, at piece) error {
 	for i, p := range pieces {
 		parts[i], into = part{p, into[:p.size]}, into[p.size:]
 	}
+	return r.readParts(parts)
+}
+
+func (r *reader) readParts(parts []part) (err error) {
 	slices.SortFunc(parts, func(a, b part) int { return cmp.Or(cmp.Compare(a.segment, b.segment), cmp.Compare(a.offset, b.offset)) })
-	var err error
 	for len(parts) > 0 && err == nil {
 		parts, err = r.readNeighbours(parts)
 	}

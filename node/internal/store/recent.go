@@ -18,12 +18,17 @@ const (
 	maxBlocks  = 4096
 	// maxRecent bounds each of the three in bytes. Past it, as in a flood, reads go to the disk.
 	maxRecent = 128 << 20
+	// A block of an old step comes in only below this, or filling in a chain would crowd memory with blocks that are read once.
+	maxWithOldBlocks = 16 << 20
 )
 
 // recent is what a node reads in every step, saved or not.
 type recent struct {
 	from, newest uint64
 	steps        map[uint64]map[core.ID]*entry // every message stamped from or later
+	// lastEarlier is the latest step before from that has a message, if any has.
+	lastEarlier uint64
+	hasEarlier  bool
 
 	blocks     map[mmr.BlockID]*recentBlock
 	blockBytes int
@@ -43,13 +48,19 @@ func newRecent() recent {
 
 func (r *recent) add(e *entry) {
 	step := e.record.Step
-	if r.newest = max(r.newest, step); step < r.from {
+	r.newest = max(r.newest, step)
+	if step < r.from {
+		r.noteEarlier(step)
 		return
 	}
 	if r.steps[step] == nil {
 		r.steps[step] = map[core.ID]*entry{}
 	}
 	r.steps[step][e.record.ID] = e
+}
+
+func (r *recent) noteEarlier(step uint64) {
+	r.lastEarlier, r.hasEarlier = max(r.lastEarlier, step), true
 }
 
 // addBlock takes the size of the bytes into which the transactions point.
@@ -69,8 +80,16 @@ func blockCost(b mmr.Block, size int) int {
 	return entryCost + size + sliceSize*len(b.Txs)
 }
 
-func (r *recent) hasRoomForBlocks() bool {
-	return len(r.blocks) < maxBlocks && r.blockBytes < maxRecent
+// offerBlock is for one that came without its message.
+func (r *recent) offerBlock(id mmr.BlockID, b mmr.Block, now uint64) {
+	room := maxRecent
+	now = max(now, r.newest)
+	if b.Step+recordSteps < now || b.Step > now+1 { // those of a base have the steps of an earlier network
+		room = maxWithOldBlocks
+	}
+	if len(r.blocks) < maxBlocks && r.blockBytes < room {
+		r.addBlock(id, b, b.Size())
+	}
 }
 
 func (r *recent) block(id mmr.BlockID) (mmr.Block, bool) {
@@ -90,9 +109,23 @@ func (r *recent) dropBlock(id mmr.BlockID) {
 	}
 }
 
+// dropBefore leaves the steps before one to the disk.
 func (r *recent) dropBefore(step uint64) {
 	r.from = max(r.from, step)
-	maps.DeleteFunc(r.steps, func(step uint64, _ map[core.ID]*entry) bool { return step < r.from })
+	for step := range r.steps {
+		if step < r.from {
+			r.noteEarlier(step)
+			delete(r.steps, step)
+		}
+	}
+}
+
+// prune forgets the steps before one. Memory still answers for them, since the disk is to have nothing either.
+func (r *recent) prune(before uint64) {
+	maps.DeleteFunc(r.steps, func(step uint64, _ map[core.ID]*entry) bool { return step < before })
+	if r.lastEarlier < before {
+		r.lastEarlier, r.hasEarlier = 0, false
+	}
 }
 
 func (r *recent) trim() {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"testing"
 
+	"github.com/sievebench/sievebench/internal/protocol/wire"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node/core"
 )
@@ -17,7 +18,7 @@ func TestTheLastStepsNeedNoDisk(t *testing.T) {
 			t.Fatalf("step %d has %d records, %v", step, len(records), err)
 		}
 		e := l.message(step, 1)
-		if novelty, err := s.Add(e.record, e.proposal, e.data, true); err != nil || novelty != Identical {
+		if novelty, err := s.Add(e.record, e.proposal, e.data, true); err != nil || novelty != wire.Redundant {
 			t.Fatalf("a second copy of step %d is %v, %v", step, novelty, err)
 		}
 	}
@@ -41,7 +42,7 @@ func TestAddRefusesRatherThanWaitsForAStuckDisk(t *testing.T) {
 	for ; err == nil; step++ {
 		_, err = s.Add(core.Record{Step: step}, nil, data, true)
 	}
-	held, hasErr := s.Has(Key{Step: step - 1})
+	held, hasErr := s.Has(wire.Key{Step: step - 1})
 	if !errors.Is(err, ErrBacklog) || step != refuseAbove>>20 || held || hasErr != nil {
 		t.Errorf("message %d gives %v, and then %v, %v", step, err, held, hasErr)
 	}
@@ -57,7 +58,7 @@ func TestABigBatchIsFlushedUnasked(t *testing.T) {
 	_, err := s.Add(core.Record{}, nil, make([]byte, flushAbove), true)
 	must(t, err)
 	s.background.Wait()
-	if held, err := reopen(t, s).Has(Key{}); !held || err != nil {
+	if held, err := reopen(t, s).Has(wire.Key{}); !held || err != nil {
 		t.Errorf("got %v, %v", held, err)
 	}
 }
@@ -97,5 +98,20 @@ func TestAFloodDoesNotStayInMemory(t *testing.T) {
 	}
 	if _, latest := r.block(mmr.BlockID{199}); r.from != 2 || len(r.steps) != 1 || size > maxRecent || r.blockBytes > maxRecent || !latest {
 		t.Errorf("it holds steps from %d, %d bytes of messages and %d of blocks", r.from, size, r.blockBytes)
+	}
+}
+
+func TestANewOrPrunedStoreNeedsNoDiskForItsLastSteps(t *testing.T) {
+	l, fresh, pruned := smallLoad(), openQuick(t, t.TempDir()), openQuick(t, t.TempDir())
+	must(t, errors.Join(l.run(pruned, 40, 3), fresh.db.Close(), pruned.db.Close()))
+	for _, s := range []*Store{fresh, pruned} {
+		for step := uint64(40 - 8); step <= 37; step++ {
+			_, hasErr := s.Has(wire.Key{Step: step})
+			_, recordsErr := s.Records(step)
+			_, found, err := s.LastStepBefore(step)
+			if must(t, errors.Join(hasErr, recordsErr, err)); found {
+				t.Errorf("there is a step before %d", step)
+			}
+		}
 	}
 }

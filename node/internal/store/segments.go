@@ -8,7 +8,8 @@ import (
 	"math"
 	"os"
 	"path/filepath"
-	"runtime"
+
+	"github.com/sievebench/sievebench/node/internal/disk"
 )
 
 const (
@@ -204,18 +205,28 @@ func (s *segments) save(t txn) (err error) {
 		}
 	}
 	if s.began {
-		err = errors.Join(err, syncDir(filepath.Join(s.dataDir, segmentsName)), syncDir(s.dataDir))
+		err = errors.Join(err, disk.SyncDir(filepath.Join(s.dataDir, segmentsName)), disk.SyncDir(s.dataDir))
 	}
 	clear(s.changed)
 	s.began = false
 	return err
 }
 
+// history lists the segments of history.
+func (s *segments) history() (rows []segment) {
+	for id, row := range s.rows {
+		if id%2 == 0 {
+			rows = append(rows, row)
+		}
+	}
+	return rows
+}
+
 // removeDropped leaves a file that it cannot remove, as while a backup reads it on Windows, for the next time.
 func (s *segments) removeDropped() {
 	var left []segmentID
 	for _, id := range s.dropped {
-		if err := os.Remove(id.path(s.dataDir)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		if disk.Remove(id.path(s.dataDir)) != nil {
 			left = append(left, id)
 		}
 	}
@@ -237,16 +248,4 @@ func (t *tail) close() (err error) {
 	}
 	*t = tail{}
 	return err
-}
-
-// syncDir makes the names in a directory durable. Windows has no call for it.
-func syncDir(dir string) error {
-	if runtime.GOOS == "windows" {
-		return nil
-	}
-	f, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(f.Sync(), f.Close())
 }

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/sievebench/sievebench/internal/protocol/wire"
 )
 
 func filesOf(b *testing.B, dir string) []string {
@@ -20,7 +22,7 @@ func filesOf(b *testing.B, dir string) []string {
 
 // timeUncached drops the store from the page cache, and returns the rate of read in bytes a second.
 func timeUncached(b *testing.B, s *Store, read func() int) float64 {
-	must(b, s.view(releasePages))
+	must(b, s.lookUp(releasePages))
 	for _, path := range filesOf(b, s.dir) {
 		f, err := os.Open(path)
 		must(b, err)
@@ -47,7 +49,7 @@ func readInSequence(b *testing.B, dir string) (size int) {
 
 // serveHistory reads as for a joiner: a page of keys, and then its messages in some requests.
 func serveHistory(b *testing.B, s *Store) (size int) {
-	for after := (Key{}); ; {
+	for after := (wire.Key{}); ; {
 		keys, err := s.Keys(after, 1024)
 		if must(b, err); len(keys) == 0 {
 			return size

@@ -2,10 +2,14 @@
 // appended to segment files, and a bbolt file says where they are. docs/storage.md has the format.
 //
 // Writes gather in memory, where reads see them, until Flush saves them in one transaction. A slow disk
-// therefore never makes a node miss its step. Chain and Durable alone show only what has been saved.
+// therefore never makes a node miss its step. Chain, ChainReader and Durable alone show only what has been saved.
+//
+// Only Flush, MakeRoom, Prune, Join and Close wait for a write. Other calls read the disk at most, and none of them
+// waits for another that does. What concerns the last steps, and the blocks in use, is answered from memory.
 package store
 
 import (
+	"context"
 	"errors"
 	"sync"
 	"time"
@@ -13,6 +17,7 @@ import (
 	bolt "go.etcd.io/bbolt"
 
 	"github.com/sievebench/sievebench/node/core"
+	"github.com/sievebench/sievebench/node/internal/store/txindex"
 )
 
 // Store implements [core.Store]. It is safe for concurrent use.
@@ -20,16 +25,19 @@ type Store struct {
 	// PeerSeed is the secret from which the node derives its peer key.
 	PeerSeed [32]byte
 
-	dir  string
-	base core.Tip
-	db   *bolt.DB
-	// reading is shared by readers, so that no segment goes between their look-up and their read.
-	reading    sync.RWMutex
-	readers    readers
+	dir     string
+	base    core.Tip
+	db      *bolt.DB
+	index   *txindex.Index
+	readers readers
+	// open ends with Close, which waits for the background.
+	open       context.Context
+	cancel     context.CancelFunc
 	background sync.WaitGroup
 
 	writing  sync.Mutex
 	segments *segments
+	ballast  ballast
 	released time.Time
 	failure  error // of a write, after which the segments are ahead of the index
 
@@ -40,12 +48,16 @@ type Store struct {
 	recent        recent
 	flushes       uint64
 	flushingEarly bool
-	closed        bool
+	merging       bool
+	mergeFailure  error
+	needed        uint64
 	state         core.State
 	memory        []byte
 	header        header
 	durable       core.Tip
 	size          int64
+	// No block of a step before settled can commit any more, and prunable is the least that pruning could free.
+	settled, prunable uint64
 }
 
 // State returns the last delivery that was set.
@@ -87,19 +99,17 @@ func (s *Store) SetStateAndMemory(state core.State, memory []byte) {
 func (s *Store) Size() (int64, error) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	return s.size, nil
+	return s.size + s.index.Size(), nil
 }
 
 // Close releases the files. What has not been flushed is lost.
 func (s *Store) Close() error {
 	s.mutex.Lock()
-	s.closed = true
+	s.cancel()
 	s.mutex.Unlock()
 	s.background.Wait()
 	s.writing.Lock()
 	defer s.writing.Unlock()
-	s.reading.Lock()
-	defer s.reading.Unlock()
-	s.readers.closeFiles()
-	return s.guard(func() error { return errors.Join(s.segments.close(), s.db.Close()) })
+	s.readers.retire()
+	return s.guard(func() error { return errors.Join(s.segments.close(), s.index.Close(), s.db.Close()) })
 }

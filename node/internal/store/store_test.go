@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"flag"
 	"reflect"
@@ -13,8 +14,10 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/sievebench/sievebench/hashers"
+	"github.com/sievebench/sievebench/internal/protocol/wire"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node/core"
+	"github.com/sievebench/sievebench/node/internal/store/txindex"
 )
 
 var long = flag.Bool("long", false, "kill the store 1,000 times, and measure it over a long run")
@@ -31,9 +34,12 @@ func must(t rapid.TB, err error) {
 	}
 }
 
+// smallIndex makes a short chain spill and merge.
+var smallIndex = txindex.Limits{Txs: 40, Bytes: 1 << 20}
+
 func mustOpen(t rapid.TB, dir string, g core.Genesis) *Store {
 	t.Helper()
-	s, err := Open(dir, g)
+	s, err := OpenWith(context.Background(), dir, g, Options{indexLimits: smallIndex})
 	must(t, err)
 	return s
 }
@@ -43,7 +49,7 @@ func runSteps(t *testing.T, s *Store) {
 	node, err := core.New(genesis, s, core.State{}, core.Tip{})
 	must(t, err)
 	for step := range uint64(6) {
-		out, err := node.Step(step, core.Input{Weight: 4, Nonce: [32]byte{2}, Pending: [][]byte{{'a' + byte(step)}}})
+		out, err := node.Step(step, core.Input{Weight: 4, Nonce: [32]byte{2}, Pending: [][]byte{{'a' + byte(step)}}}) //nolint:staticcheck // it is the shortest way to a real history
 		must(t, err)
 		data := core.Message{Header: out.Header, Proof: make([]byte, 49)}.Encode()
 		_, err = s.Add(core.NewRecord(out.Header, hashers.Node{}, step), out.Header.Proposal, data, true)
@@ -66,7 +72,7 @@ func readAll(s *Store) (txs string, messages [][]byte, err error) {
 	for _, c := range commits {
 		txs += string(bytes.Join(c.Txs, nil))
 	}
-	keys, err := s.Keys(Key{}, 10)
+	keys, err := s.Keys(wire.Key{}, 10)
 	for _, key := range keys {
 		data, messageErr := s.Message(key)
 		messages, err = append(messages, data), errors.Join(err, messageErr)
@@ -100,7 +106,17 @@ func TestChainLeavesOutRepeatedTransactions(t *testing.T) {
 	if got, err := s.Chain(1, 10); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)
 	}
-	must(t, s.Close())
+	for range 2 { // the second time, the index has been made anew
+		for _, c := range want {
+			if got, err := stream(s.NewChainReader(), c.Height); err != nil || !reflect.DeepEqual(got, c) {
+				t.Errorf("streamed %+v, %v", got, err)
+			}
+		}
+		if at, err := s.CommittedAt(core.TxID(x)); at != 1 || err != nil {
+			t.Errorf("the repeated one is at height %d, %v", at, err)
+		}
+		s = reopen(t, s)
+	}
 }
 
 func TestRecordsMatchAMemoryStoreWheneverItFlushes(t *testing.T) {
@@ -122,7 +138,7 @@ func TestRecordsMatchAMemoryStoreWheneverItFlushes(t *testing.T) {
 				must(t, s.Flush())
 			}
 		}
-		after := Key{Step: base}
+		after := wire.Key{Step: base}
 		for step := base; step < base+3; step++ {
 			want, _ := model.Records(step)
 			got, err := s.Records(step)
@@ -132,9 +148,9 @@ func TestRecordsMatchAMemoryStoreWheneverItFlushes(t *testing.T) {
 			}
 			for _, r := range want {
 				page, err := s.Keys(after, 1)
-				after = Key{r.Step, r.ID}
+				after = wire.Key{Step: r.Step, ID: r.ID}
 				data, _ := s.Message(after)
-				if err != nil || !slices.Equal(page, []Key{after}) || !bytes.Equal(data, r.Ticket[:]) {
+				if err != nil || !slices.Equal(page, []wire.Key{after}) || !bytes.Equal(data, r.Ticket[:]) {
 					t.Fatalf("for %+v the page is %v, %v, and the copy is %x", r, page, err, data)
 				}
 			}
@@ -170,6 +186,6 @@ func TestOpenRefusesWhatIsNotItsOwn(t *testing.T) {
 	if txs != "ac" || len(messages) > 0 || err != nil || carried.State().Step() != 0 || carried.PeerSeed != s.PeerSeed {
 		t.Fatalf("carried on with %q, %d messages, %v", txs, len(messages), err)
 	}
-	must(t, errors.Join(carried.update(func(t txn) error { return t.put(meta, formatKey, []byte("sievebench-data/3")) }), carried.Close()))
+	must(t, errors.Join(carried.update(func(t txn) error { return t.put(meta, formatKey, []byte("sievebench-data/4")) }), carried.Close()))
 	refused(next, "upgrade sievebench")
 }

@@ -16,15 +16,20 @@ const (
 	records     bucket = "records"  // Key → place of the message, core.Record
 	blocks      bucket = "blocks"   // block ID → blockEntry
 	staged      bucket = "staged"   // stamp, ID of each block that lies in the history segments → nothing
-	chain       bucket = "chain"    // height → block ID, how many transactions commit there (0 if unknown)
-	txs         bucket = "txs"      // transaction ID → the height at which it committed
+	chain       bucket = "chain"    // height → block ID, and what a link says of its transactions
+	tallies     bucket = "tallies"  // step / tallySteps → how many records those steps have
 	segmentRows bucket = "segments" // segmentID → segment
 )
 
 var (
-	buckets = []bucket{meta, segmentRows, chain, txs, staged, blocks, records}
+	buckets = []bucket{meta, segmentRows, chain, tallies, staged, blocks, records}
 
-	formatKey, networkKey, peerKey = []byte("format"), []byte("network"), []byte("peer")
+	// shapes tell a page of one bucket from another's, to which a damaged branch may lead.
+	shapes = map[bucket]struct{ key, leastValue int }{
+		records: {40, 8}, blocks: {32, 8}, staged: {40, 0}, chain: {8, 32}, tallies: {8, 1}, segmentRows: {8, 2},
+	}
+
+	formatKey, networkKey          = []byte("format"), []byte("network")
 	stateKey, memoryKey, headerKey = []byte("state"), []byte("memory"), []byte("header")
 
 	// order makes keys sort as numbers.
@@ -33,30 +38,22 @@ var (
 )
 
 // A txn is a transaction whose values are checked. Those are valid until it ends.
-type txn struct {
-	*bolt.Tx
-	files *reader
-}
+type txn struct{ *bolt.Tx }
 
-func (s *Store) view(read func(txn) error) error {
-	s.reading.RLock()
-	defer s.reading.RUnlock()
-	files := s.readers.take(s.dir)
-	defer s.readers.release(files)
-	return s.transact(s.db.View, files, read)
+// lookUp must not read a segment: while it lasts bbolt cannot grow, and while that waits, every other look-up does.
+func (s *Store) lookUp(read func(txn) error) error {
+	return s.guard(func() error { return s.db.View(func(t *bolt.Tx) error { return read(txn{t}) }) })
 }
-
-// lookUp is a view that reads no segment, and so never waits for those who do.
-func (s *Store) lookUp(read func(txn) error) error { return s.transact(s.db.View, nil, read) }
 
 func (s *Store) update(write func(txn) error) error {
-	files := s.readers.take(s.dir)
-	defer s.readers.release(files)
-	return s.transact(s.db.Update, files, write)
+	return s.guard(func() error { return s.db.Update(func(t *bolt.Tx) error { return write(txn{t}) }) })
 }
 
-func (s *Store) transact(run func(func(*bolt.Tx) error) error, files *reader, use func(txn) error) error {
-	return s.guard(func() error { return run(func(t *bolt.Tx) error { return use(txn{t, files}) }) })
+// withFiles keeps the segments that a look-up within it names.
+func (s *Store) withFiles(read func(*reader) error) error {
+	files := s.readers.take(s.dir)
+	defer s.readers.release(files)
+	return s.guard(func() error { return read(files) })
 }
 
 func checksum(key, value []byte) uint32 {
@@ -68,7 +65,14 @@ func unseal(b bucket, key, sealed []byte) ([]byte, error) {
 	if end < 0 || order.Uint32(sealed[end:]) != checksum(key, sealed[:end]) {
 		return nil, damaged("an entry of %s in %s has a wrong checksum", b, FileName)
 	}
+	if shape, fixed := shapes[b]; fixed && (len(key) != shape.key || end < shape.leastValue) {
+		return nil, misplaced(b)
+	}
 	return sealed[:end], nil
+}
+
+func misplaced(b bucket) error {
+	return damaged("an entry of %s in %s is out of its place", b, FileName)
 }
 
 func (t txn) bucket(b bucket) *bolt.Bucket { return t.Bucket([]byte(b)) }
@@ -76,7 +80,7 @@ func (t txn) bucket(b bucket) *bolt.Bucket { return t.Bucket([]byte(b)) }
 func (t txn) put(b bucket, key, value []byte) error {
 	sealed := append(make([]byte, 0, len(value)+crc32.Size), value...)
 	into := t.bucket(b)
-	if b == records || b == staged || b == chain {
+	if b == records || b == staged || b == chain || b == tallies {
 		into.FillPercent = 1 // they grow at the end
 	}
 	return into.Put(key, order.AppendUint32(sealed, checksum(key, value)))
@@ -84,11 +88,38 @@ func (t txn) put(b bucket, key, value []byte) error {
 
 // get returns nil for a key that is not there.
 func (t txn) get(b bucket, key []byte) ([]byte, error) {
-	sealed := t.bucket(b).Get(key)
-	if sealed == nil {
-		return nil, nil
+	if sealed := t.bucket(b).Get(key); sealed != nil {
+		return unseal(b, key, sealed)
 	}
-	return unseal(b, key, sealed)
+	return nil, t.checkSeek(b, key, false)
+}
+
+// checkSeek fails unless a search for key ends between sound entries that lie on either side of it.
+// bbolt has no checksum on its branches, and one that is damaged makes an entry seem absent.
+func (t txn) checkSeek(b bucket, key []byte, mayExist bool) error {
+	if t.Writable() {
+		return nil // its cursors may stop at a page that it has emptied
+	}
+	cursor := t.bucket(b).Cursor()
+	back := cursor.Last
+	if after, sealed := cursor.Seek(key); after != nil {
+		if _, err := unseal(b, after, sealed); err != nil {
+			return err
+		}
+		if side := bytes.Compare(after, key); side < 0 || side == 0 && !mayExist {
+			return misplaced(b)
+		}
+		back = cursor.Prev
+	}
+	before, sealed := back()
+	if before == nil {
+		return nil
+	}
+	_, err := unseal(b, before, sealed)
+	if err == nil && bytes.Compare(before, key) >= 0 {
+		return misplaced(b)
+	}
+	return err
 }
 
 func (t txn) need(b bucket, key []byte) ([]byte, error) {
@@ -101,12 +132,20 @@ func (t txn) need(b bucket, key []byte) ([]byte, error) {
 
 // scan visits the entries from a key on, until visit returns false.
 func (t txn) scan(b bucket, from []byte, visit func(key, value []byte) (bool, error)) error {
+	if err := t.checkSeek(b, from, true); err != nil {
+		return err
+	}
+	var last []byte
 	cursor := t.bucket(b).Cursor()
 	for key, sealed := cursor.Seek(from); key != nil; key, sealed = cursor.Next() {
 		value, err := unseal(b, key, sealed)
 		if err != nil {
 			return err
 		}
+		if bytes.Compare(key, last) <= 0 {
+			return misplaced(b)
+		}
+		last = key
 		if more, err := visit(key, value); !more || err != nil {
 			return err
 		}
