@@ -38,7 +38,7 @@ func WithBlockSize(p results.Parameters, blockBytes int) (results.Parameters, er
 // BlockSeconds returns what blocks of that size add to the reserve of a network with these settings, proofs aside.
 func BlockSeconds(s results.Settings, blockBytes int) float64 {
 	reserve := func(s results.Settings) float64 {
-		b := results.Budget{ProofBytes: 1} // the proofs cancel out
+		var b results.Budget // the proofs cancel out
 		reserveForBytes(&b, s, EvenFloodShare)
 		return b.Reserve.Total()
 	}

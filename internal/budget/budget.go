@@ -137,8 +137,8 @@ func (o *Outcome) reserve(s results.Settings, hosts []Host) {
 	reserveForBytes(&o.Budget, s, floodShare(hosts, o.Weights))
 }
 
-// reserveForBytes sets the terms that depend on the block size. flood is the bytes that an adversary
-// can put ahead of a correct message, over those of all correct messages.
+// reserveForBytes sets the terms that depend on the block size. flood is the messages that an adversary
+// can put ahead of a correct one, over the number of nodes.
 func reserveForBytes(b *results.Budget, s results.Settings, flood float64) {
 	n := float64(s.Nodes)
 	b.MessageBytes = MessageBytes(b.ProofBytes, s.Nodes, s.BlockBytes) + SignatureBytes(s.ProofFormat)

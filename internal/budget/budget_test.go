@@ -2,6 +2,7 @@ package budget
 
 import (
 	"math"
+	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -17,7 +18,7 @@ func TestTheDefaultsByHand(t *testing.T) {
 	proofBytes, calls := dpow.ExpectedCost(o.Weights[0], 507)
 	message, verifying := proofBytes+125+32*32+65536, 32*calls/2e7
 	relay := Relay(results.DefaultSettings(), message, calls/2e7)
-	flood := (relay.Wire*32/31 + verifying*message/proofBytes) * 2 / 3
+	flood := (relay.Wire*32/31 + verifying) * 2 / 3
 	reserve := (0.2+0.1+relay.Total()+flood+verifying+2.5*0.05)/0.8 + 0.01 + 32*50e-6 + 32*32*40e-9 + 65536*10e-9
 	speedup := 1 / 0.9 * (10 + reserve) / (10 - reserve) * 1.25
 	for name, pair := range map[string][2]float64{
@@ -31,6 +32,16 @@ func TestTheDefaultsByHand(t *testing.T) {
 		if !fits || math.Abs(pair[0]/pair[1]-1) > 1e-6 {
 			t.Errorf("%s is %v, want %v", name, pair[0], pair[1])
 		}
+	}
+}
+
+// A host this slow proves only k leaves, and such a proof has a few bytes beside its block.
+func TestAFloodCostsNoMoreToVerifyThanItsProofs(t *testing.T) {
+	s := results.DefaultSettings()
+	s.StepSeconds, s.Nodes = 0.3, 2
+	starved := []Host{{MedianRate: 1e5, SafeRate: 1e5, VerifyRate: 1e5, BackendFactor: 1}}
+	if got := ExplainNoWindow(s, starved); !strings.Contains(got, "largest term is network delay") {
+		t.Error(got)
 	}
 }
 

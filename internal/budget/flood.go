@@ -22,11 +22,12 @@ func floodShare(hosts []Host, weights []uint64) float64 {
 	return EvenFloodShare * MeanWeight(hosts, weights) / float64(slices.Min(weights))
 }
 
-// FloodSeconds is the time for as many bytes as the correct nodes send, if all of them are proof.
+// FloodSeconds is the time to move and verify as many full messages as the correct nodes send. A proof cannot
+// be padded, so the bytes that a block may take add nothing to its verification.
 func FloodSeconds(b results.Budget, nodes int) float64 {
 	// No node has to fetch its own message, but all must fetch an adversary's.
 	wire := b.Relay.Wire * float64(nodes) / float64(max(1, nodes-1))
-	return wire + b.Reserve.Verification*b.MessageBytes/b.ProofBytes
+	return wire + b.Reserve.Verification
 }
 
 // StallSeconds is the time to wait for one announcer in vain and to ask another, and for one more hop around the peers that
