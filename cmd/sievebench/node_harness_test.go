@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"regexp"
 	"runtime"
@@ -147,6 +148,9 @@ func (p *process) launchTo(log *os.File) {
 		if other.running() && other.addr != "" && !p.chosenPeers {
 			args = append(args, "--peer", other.addr)
 		}
+	}
+	if signal.Ignored(syscall.SIGHUP) { // under nohup a node would inherit that, unless the test handles the signal
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP)
 	}
 	cmd, exited := exec.Command(args[0], args[1:]...), make(chan struct{})
 	cmd.Stderr = log
