@@ -21,10 +21,16 @@ type queue struct {
 
 func (q *queue) push(at time.Duration, do func()) {
 	q.serial++
-	q.events = append(q.events, event{at, q.serial, do})
-	for e, i := q.events, len(q.events)-1; i > 0 && e[i].before(&e[(i-1)/2]); i = (i - 1) / 2 {
-		e[i], e[(i-1)/2] = e[(i-1)/2], e[i]
+	q.events = append(q.events, event{})
+	q.rise(len(q.events)-1, event{at, q.serial, do})
+}
+
+// rise puts an event in a free place, or in one above it.
+func (q *queue) rise(free int, e event) {
+	for ; free > 0 && e.before(&q.events[(free-1)/2]); free = (free - 1) / 2 {
+		q.events[free] = q.events[(free-1)/2]
 	}
+	q.events[free] = e
 }
 
 // pop returns the first event, if it is due by a time.
@@ -32,18 +38,16 @@ func (q *queue) pop(by time.Duration) (first event, due bool) {
 	if len(q.events) == 0 || q.events[0].at > by {
 		return first, false
 	}
-	last := len(q.events) - 1
-	first, q.events[0], q.events[last] = q.events[0], q.events[last], event{}
-	q.events = q.events[:last]
-	for e, i := q.events, 0; 2*i+1 < last; {
-		child := 2*i + 1
+	// The last event belongs near the bottom, so the free place first sinks all the way.
+	e, last, free := q.events, len(q.events)-1, 0
+	first = e[0]
+	for child := 1; child < last; child = 2*free + 1 {
 		if child+1 < last && e[child+1].before(&e[child]) {
 			child++
 		}
-		if !e[child].before(&e[i]) {
-			break
-		}
-		e[i], e[child], i = e[child], e[i], child
+		e[free], free = e[child], child
 	}
+	q.rise(free, e[last])
+	e[last], q.events = event{}, e[:last]
 	return first, true
 }

@@ -60,8 +60,13 @@ func (s *store) Records(step uint64) ([]core.Record, error) {
 			}
 		}
 	}
-	messages := l.stamped[step]
-	records := make([]core.Record, 0, len(messages))
+	messages, held := l.stamped[step], 0
+	for _, m := range messages {
+		if s.holds(m) {
+			held++
+		}
+	}
+	records := make([]core.Record, 0, held)
 	for _, m := range messages {
 		if !s.holds(m) {
 			continue
