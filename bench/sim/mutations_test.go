@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"bytes"
 	"encoding/json"
 	"flag"
 	"fmt"
@@ -9,14 +8,18 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 )
 
 var mutate = flag.Bool("mutate", false, "build the node with each fault put back and each rule taken out, which takes many minutes")
 
 const (
 	machineDir, relayDir, linesDir = "internal/protocol/machine/", "internal/protocol/relay/", "internal/protocol/lines/"
+	// These are several times what a package's tests take on a busy host, and an execution of the search.
+	testLimit, executionLimit = 3 * time.Minute, 300 * time.Millisecond
 )
 
 // An edit replaces some text that a file, given from the module's root, has exactly once.
@@ -115,8 +118,9 @@ func overlay(t *testing.T, edits ...edit) map[string]string {
 	return files
 }
 
-// testWith runs go test on the edited code, and returns what it printed.
-func testWith(t *testing.T, files map[string]string, args ...string) string {
+// testWith runs a package's tests on the edited code, and returns what they printed. An edit can make one spin, so
+// they end themselves after a limit, or before this test's own deadline, which would leave them running.
+func testWith(t *testing.T, files map[string]string, pkg string, limit time.Duration, args ...string) string {
 	dir, replace := t.TempDir(), map[string]string{}
 	write := func(name string, data []byte) string {
 		path := filepath.Join(dir, name)
@@ -132,11 +136,25 @@ func testWith(t *testing.T, files map[string]string, args ...string) string {
 	if err != nil {
 		t.Fatal(err)
 	}
-	cmd := exec.CommandContext(t.Context(), "go", append([]string{"test", "-overlay", write("overlay.json", list), "-vet=off", "-failfast", "-timeout=0"}, args...)...)
-	cmd.Dir = "../.."
-	out, _ := cmd.CombinedOutput() // it is meant to fail
-	if bytes.Contains(out, []byte("[build failed]")) {
-		t.Fatalf("%s", out)
+	binary, pkgDir := filepath.Join(dir, "edited.test"), filepath.Join("../..", pkg)
+	if out, err := exec.CommandContext(t.Context(), "go", "test", "-c", "-o", binary, "-overlay", write("overlay.json", list), "-vet=off", pkgDir).CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, out)
+	}
+	if deadline, has := t.Deadline(); has {
+		limit = min(limit, time.Until(deadline)-5*time.Second)
+	}
+	if limit <= 0 {
+		t.Fatal("no time is left: raise -timeout")
+	}
+	cmd := exec.CommandContext(t.Context(), binary, append(args, "-test.failfast", "-test.timeout="+limit.String())...)
+	cmd.Dir = pkgDir
+	out, err := cmd.CombinedOutput()
+	if cmd.ProcessState == nil { // it is meant to fail, so only a failure to start counts
+		t.Fatal(err)
+	}
+	if _, running, timedOut := strings.Cut(string(out), "panic: test timed out"); timedOut {
+		running, _, _ = strings.Cut(running, "\n\n")
+		t.Errorf("%s timed out%s", pkg, running)
 	}
 	return string(out)
 }
@@ -144,15 +162,22 @@ func testWith(t *testing.T, files map[string]string, args ...string) string {
 // Without -mutate, these two only check that their edits still apply.
 
 func TestTheSearchFindsEachFaultThatIsPutBack(t *testing.T) {
+	printed := regexp.MustCompile(`(?s)\{"format".*\]\}`)
 	for name, edits := range faults {
 		t.Run(name, func(t *testing.T) {
 			files := overlay(t, edits...)
 			if !*mutate {
 				return
 			}
-			out := testWith(t, files, "./bench/sim", "-run=TestTheSearchFindsNoViolation/format_2", fmt.Sprint("-executions=", *executions), fmt.Sprint("-search-seed=", *searchedSeed))
-			if t.Log(out); !strings.Contains(out, " breaches ") {
-				t.Error("the search has not found it")
+			out := testWith(t, files, "bench/sim", testLimit+time.Duration(*executions)*executionLimit,
+				"-test.run=TestTheSearchFindsNoViolation/format_2", fmt.Sprint("-executions=", *executions), fmt.Sprint("-search-seed=", *searchedSeed))
+			t.Log(out)
+			found := printed.FindString(out)
+			if found == "" {
+				t.Fatal("the search has not found it")
+			}
+			if _, r, err := Replay(t.Context(), []byte(found), nil); err != nil || len(r.Listed) > 0 {
+				t.Errorf("without the fault, that scenario has error %v and violations %+v", err, r.Listed)
 			}
 		})
 	}
@@ -166,8 +191,8 @@ func TestATestFailsWithoutEachRule(t *testing.T) {
 			if !*mutate {
 				return
 			}
-			for _, packages := range [][]string{{"./" + machineDir}, {"./" + filepath.Dir(e.file)}, {"./bench/sim", "-short"}} {
-				if failed := failure.FindStringSubmatch(testWith(t, files, packages...)); failed != nil {
+			for _, pkg := range slices.Compact([]string{filepath.Clean(machineDir), filepath.Dir(e.file), "bench/sim"}) {
+				if failed := failure.FindStringSubmatch(testWith(t, files, pkg, testLimit, fmt.Sprint("-test.short=", pkg == "bench/sim"))); failed != nil {
 					t.Log("caught by", failed[1])
 					return
 				}
