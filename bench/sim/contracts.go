@@ -99,7 +99,7 @@ func (w *world) checkHold(n *node, r *machine.Report) {
 	default:
 		// A node that restarts in every commit step cannot end a hold, so only those count.
 		n.heldSteps += 2 * int(r.Step%2)
-		w.reach(sign{kind: "held", level: 4 * n.heldSteps / max(w.config.Patience, 1)})
+		w.reachLevel(sign{kind: "held"}, 4*n.heldSteps/max(w.config.Patience, 1))
 		if n.heldSteps > 4*w.config.Patience+4 {
 			w.report(n, Recovery, fmt.Sprintf("has held its commits for %d steps", n.heldSteps))
 			n.heldSteps = 0

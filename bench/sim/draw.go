@@ -18,12 +18,11 @@ type drawer struct {
 	config Config
 }
 
-func pick[T string | int | *scenario](d drawer, choices []T) T { return choices[d.IntN(len(choices))] }
+func pick[T string | int](d drawer, choices []T) T { return choices[d.IntN(len(choices))] }
 
 func (d drawer) oneOf(choices ...int) int { return pick(d, choices) }
 func (d drawer) chance(in int) bool       { return d.IntN(in) == 0 }
 
-// scenario turns on some kinds of move only, since a mix of all of them at once dilutes each.
 func (d drawer) scenario() *scenario {
 	c := d.config
 	s := &scenario{
@@ -54,22 +53,67 @@ func (d drawer) scenario() *scenario {
 	if d.chance(3) {
 		s.Weights[d.IntN(nodes)] = uint64(min(spread*d.oneOf(2, 4), mostUnits))
 	}
-	kinds := slices.DeleteFunc(slices.Clone(moveKinds), func(kind string) bool {
-		return d.chance(2) || kind == continuing && s.ProofFormat != dpow.Format2
-	})
-	kinds = append(kinds, sending, sending, leaving)
+	step := d.step(s)
+	kinds, at := d.kinds(s), d.stretch(spot{step, step})
 	for range 2 + d.IntN(10) {
-		s.Moves = append(s.Moves, d.move(pick(d, kinds), s))
+		m := d.move(pick(d, kinds), s)
+		if d.chance(2) {
+			d.aim(&m, s, at)
+		}
+		s.Moves = append(s.Moves, m)
 	}
 	return s
 }
 
-func (d drawer) move(kind string, s *scenario) move {
-	m := move{Kind: kind, Way: pick(d, ways[kind]), Step: d.IntN(s.Steps), Nodes: 1<<len(s.Weights) - 1, Node: d.IntN(len(s.Weights))}
-	if d.chance(2) {
-		m.Step /= 3
+// kinds turns on some kinds of move only, since a mix of all of them at once dilutes each.
+func (d drawer) kinds(s *scenario) []string {
+	kinds := slices.DeleteFunc(slices.Clone(moveKinds), func(kind string) bool {
+		return d.chance(2) || kind == continuing && s.ProofFormat != dpow.Format2
+	})
+	return append(kinds, sending, sending, leaving)
+}
+
+func (d drawer) step(s *scenario) int { return d.IntN(s.Steps) / d.oneOf(1, 3) }
+
+// stretch has a later step meet a spot that only its own has met.
+func (d drawer) stretch(at spot) spot {
+	if at.met == at.about {
+		at.met += d.oneOf(3, 6, 12, 25, 50)
 	}
-	// Faults mostly take several moves, so one often starts with another, or is aimed at the same node.
+	return at
+}
+
+// aim has a move bear on a spot, since faults mostly take several moves that bear on the same steps. A node
+// is away for those. Work is done in them, or is saved and spent on them just before they are met.
+func (d drawer) aim(m *move, s *scenario, at spot) {
+	lasts := m.Until - m.Step
+	about := max(at.about+d.IntN(3)-1, 0)
+	late := max(at.met-2, about+1)
+	switch {
+	case m.Kind == leaving && d.chance(2):
+		m.Step = max(about-2, 0)
+		m.Count, lasts = late-m.Step, 0
+	case m.Kind == continuing || m.Kind == sending && d.chance(2):
+		m.Step, lasts = late, 0
+		d.reachBack(m, late-about)
+		if m.Kind == sending && m.Coffer != "own" {
+			m.Stamp = -m.Back
+		}
+	default:
+		m.Step = d.oneOf(about, about, late)
+	}
+	m.Step = min(m.Step, s.Steps)
+	m.Until, m.Count, m.Back = min(m.Step+lasts, s.Steps), min(m.Count, s.Steps), min(m.Back, s.Steps)
+}
+
+// reachBack has a move spend a part of the work of so many steps.
+func (d drawer) reachBack(m *move, steps int) {
+	m.Back, m.Work = steps, steps*d.oneOf(10, 30, 50, 100)
+}
+
+func (d drawer) move(kind string, s *scenario) move {
+	m := move{Kind: kind, Way: pick(d, ways[kind]), Step: d.step(s), Nodes: 1<<len(s.Weights) - 1, Node: d.IntN(len(s.Weights))}
+	// One move often starts with another, or is aimed at the same node.
 	if len(s.Moves) > 0 && d.chance(2) {
 		other := &s.Moves[d.IntN(len(s.Moves))]
 		m.Step = min(max(other.Step+d.IntN(5)-2, 0), s.Steps)
@@ -102,12 +146,16 @@ func (d drawer) move(kind string, s *scenario) move {
 func (d drawer) work(m *move, s *scenario) {
 	m.Work, m.Back, m.Twins = d.oneOf(0, 1, 20, 50, 100, 100, 110, 250, 1000), d.oneOf(0, 1, 4, 20, s.Steps), d.chance(4)
 	if m.Kind == continuing {
-		m.Back = d.oneOf(1, 2, 4, 20)
+		d.reachBack(m, d.oneOf(1, 2, 4, 8, 20))
 		return
 	}
 	m.Coffer, m.Vote, m.Lucky = pick(d, coffers), pick(d, votes), d.chance(2)
 	if d.chance(3) {
 		m.Coffer = "node"
+	}
+	// A message divides the nodes only if some get it too late to pass it on.
+	if d.chance(4) {
+		m.Nodes, m.At = uint16(1+d.IntN(1<<len(s.Weights)-2)), 1000
 	}
 	if d.chance(6) {
 		m.Count = d.oneOf(2, 3, 8)
@@ -120,30 +168,39 @@ func (d drawer) work(m *move, s *scenario) {
 	}
 }
 
-// mutate adds, removes or changes a few moves of a copy.
-func (d drawer) mutate(parent *scenario) *scenario {
+// mutate adds a few moves at the lead's spot to a copy of its scenario, or removes or changes some.
+func (d drawer) mutate(parent *lead) *scenario {
 	s := parent.clone()
 	if d.chance(4) {
 		s.Seed = uint64(d.Uint32())
 	}
+	if d.chance(2) {
+		kinds, at := d.kinds(s), d.stretch(parent.spot)
+		for range 1 + d.IntN(3) {
+			m := d.move(pick(d, kinds), s)
+			d.aim(&m, s, at)
+			s.Moves = append(s.Moves, m)
+		}
+		for len(s.Moves) > maxMoves/4 {
+			at := d.IntN(len(s.Moves))
+			s.Moves = slices.Delete(s.Moves, at, at+1)
+		}
+		return s
+	}
 	for range 1 + d.IntN(3) {
 		at := d.IntN(len(s.Moves))
-		switch m, fresh := &s.Moves[at], d.move(s.Moves[at].Kind, s); d.IntN(8) {
+		switch m, fresh := &s.Moves[at], d.move(s.Moves[at].Kind, s); d.IntN(7) {
 		case 0, 1:
-			if len(s.Moves) < maxMoves/4 {
-				s.Moves = append(s.Moves, d.move(pick(d, moveKinds), s))
-			}
-		case 2:
 			if len(s.Moves) > 1 {
 				s.Moves = slices.Delete(s.Moves, at, at+1)
 			}
-		case 3:
+		case 2:
 			m.Step, m.Until, m.Every = fresh.Step, fresh.Until, fresh.Every
-		case 4:
+		case 3:
 			m.Nodes, m.Node, m.At = fresh.Nodes, fresh.Node, fresh.At
-		case 5:
+		case 4:
 			m.Way, m.Count, m.Bytes = fresh.Way, fresh.Count, fresh.Bytes
-		case 6:
+		case 5:
 			m.Work, m.Back, m.Stamp = fresh.Work, fresh.Back, fresh.Stamp
 		default:
 			m.Coffer, m.Vote, m.Lucky, m.Twins = fresh.Coffer, fresh.Vote, fresh.Lucky, fresh.Twins

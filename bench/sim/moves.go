@@ -14,7 +14,7 @@ import (
 const (
 	// sending spends Work on Count messages, and shows them to Nodes At a time.
 	sending = "send"
-	// continuing spends Work on the tree of a message that it sent Back steps ago, and shows the result likewise.
+	// continuing spends Work on the tree of a message that it sent at least Back steps ago, and shows the result likewise.
 	continuing = "continue"
 	// relaying tells Nodes of each correct message as it is sent, under Count names, and then keeps its word or not.
 	relaying = "relay"

@@ -123,12 +123,14 @@ func (p *player) vote(a *arena, index int, m *move, stamp, begun uint64) mmr.Blo
 	return like
 }
 
-// continueTree makes a heavier twin of the heaviest message that the adversary has sent with an old stamp.
+// continueTree makes a heavier twin of the heaviest message that the adversary has sent with an old stamp, or else with the last before that.
 func (p *player) continueTree(a *arena, m *move) {
 	var old *message
-	for _, sent := range a.ledger.stamped[a.step-min(a.step, uint64(m.Back))] {
-		if byzantineAndSent(sent) && (old == nil || sent.Weight > old.Weight) {
-			old = sent
+	for stamp := max(int(a.step)-m.Back, 0); stamp >= 0 && old == nil; stamp-- {
+		for _, sent := range a.ledger.stamped[uint64(stamp)] {
+			if byzantineAndSent(sent) && (old == nil || sent.Weight > old.Weight) {
+				old = sent
+			}
 		}
 	}
 	if old == nil || old.original != nil && old.original.correct {

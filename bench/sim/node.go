@@ -163,7 +163,7 @@ func (n *node) act() {
 		n.expel(ban)
 	}
 	for _, d := range a.Dropped {
-		n.reach(sign{kind: "dropped", level: int(d.Verdict)})
+		n.reach(sign{kind: "dropped", variant: int(d.Verdict)})
 	}
 	n.perform(&a.Tasks)
 	if wakeAt := n.now + a.Wake; wakeAt < n.wakeAt {
@@ -240,6 +240,7 @@ func (n *node) verify(a relay.Arrival) {
 }
 
 func (n *node) survey(s *machine.Survey) {
+	n.reachHistory()
 	n.later(n.surveyTime(), func() {
 		if !n.cancelled[s.ID] {
 			n.protocol.Surveyed(n.time(), s.Run(n.ctx, n.store))

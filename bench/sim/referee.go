@@ -22,8 +22,8 @@ type referee struct {
 	waiting uint64        // the first proposal step whose latency is not yet known
 	// stopsEarly ends a run with the step of its first violation.
 	stopsEarly bool
-	// signs, unless nil, collects what the run has reached, for a search.
-	signs map[sign]bool
+	// coverage, unless nil, collects what the run has reached, for a search.
+	coverage *coverage
 }
 
 func newReferee(seed uint64) *referee {

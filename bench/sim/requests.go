@@ -37,7 +37,7 @@ func (n *node) ask(r machine.Request) {
 	case e == nil:
 		n.endRequest(r, time.Millisecond, false)
 	case e.far.rogue != nil:
-		n.reach(sign{kind: "asked a rogue", level: int(r.Kind), name: string(n.last.State)})
+		n.reach(sign{kind: "asked a rogue", name: string(n.last.State), variant: int(r.Kind)})
 		if s, is := n.adversary.(server); is {
 			s.answer(n.arena, n, r, e.far.rogue)
 		} else {

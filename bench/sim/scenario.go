@@ -156,15 +156,15 @@ func (s *scenario) setting() setting {
 	return set
 }
 
-// play runs a scenario up to the step of its first violation. signs, unless nil, collects what it reaches.
-func (s *scenario) play(ctx context.Context, transcript io.Writer, signs map[sign]bool) (Result, error) {
+// play runs a scenario up to the step of its first violation. reached, unless nil, collects what it reaches.
+func (s *scenario) play(ctx context.Context, transcript io.Writer, reached *coverage) (Result, error) {
 	c := s.config()
 	c.Transcript = transcript
 	w, err := newWorld(ctx, c, s.setting())
 	if err != nil {
 		return Result{}, err
 	}
-	w.referee.stopsEarly, w.referee.signs = true, signs
+	w.referee.stopsEarly, w.referee.coverage = true, reached
 	return w.run(newPlayer(s))
 }
 

@@ -46,6 +46,38 @@ func TestAViolationShrinksToAShortScenarioThatReplays(t *testing.T) {
 	}
 }
 
+func TestEveryScenarioThatASearchMakesCanBeReplayed(t *testing.T) {
+	for _, steps := range []int{1, 100, maxScenarioSteps} {
+		d := drawer{stream(1, 0), Config{Share: 0.33, Nodes: mostSearched, Steps: steps, ProofFormat: dpow.Format2}}
+		for range 100 {
+			for s, i := d.scenario(), 0; i < 20; i++ {
+				if err := s.validate(); err != nil {
+					t.Fatalf("%v:\n%s", err, s.encode())
+				}
+				met := d.IntN(steps)
+				s = d.mutate(&lead{scenario: s, spot: spot{d.IntN(met + 1), met}})
+			}
+		}
+	}
+}
+
+func TestTheSearchBuildsOnTheSmallestScenarioThatCameNearestToARareThreshold(t *testing.T) {
+	c := &coverage{bySign: map[sign]*lead{}}
+	reach := func(s sign, level, nodes, step int) {
+		c.playing = &scenario{Weights: make([]uint64, nodes)}
+		c.note(s, level, spot{step, step})
+	}
+	for range 1000 {
+		reach(sign{kind: "common"}, 0, 4, 0)
+	}
+	for step, run := range []struct{ level, nodes int }{{1, 4}, {2, 8}, {2, 6}, {2, 7}, {1, 4}} {
+		reach(sign{kind: "rare"}, run.level, run.nodes, step)
+	}
+	if l := c.rare(drawer{Rand: stream(1, 0)}); len(l.Weights) != 6 || l.about != 2 {
+		t.Errorf("it builds on %d nodes, at step %d", len(l.Weights), l.about)
+	}
+}
+
 // Each of these had a violation when the search found it: in the node of that day, or with a fault put back.
 func TestWhatTheSearchHasFoundStaysMended(t *testing.T) {
 	paths, err := filepath.Glob("testdata/found/*.json")

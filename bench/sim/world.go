@@ -221,7 +221,7 @@ func (w *world) noteTaken(n *node, m *message) {
 		n.sentIn = m.Step + 1
 	}
 	if n.delivers && m.Step == w.step {
-		w.reach(sign{kind: "arrival", level: int(8 * (w.now - sendTime) / (w.genesis.Step - w.genesis.SendAt))})
+		w.reachLevel(sign{kind: "arrival"}, int(8*(w.now-sendTime)/(w.genesis.Step-w.genesis.SendAt)))
 	}
 	if watcher, is := w.adversary.(watcher); is {
 		watcher.spreading(w.arena, n, m)
