@@ -86,11 +86,12 @@ func (m *Machine) lackingBlock(vote mmr.BlockID) mmr.BlockID {
 		if m.failed(err) || !held {
 			return id
 		}
-		if b.Step >= ceiling { // the vote supports nothing, and says nothing of the rest of the chain
+		committed := id == m.core.Tip().ID   // it may be a base, whose step is of another network
+		if b.Step >= ceiling && !committed { // the vote supports nothing, and says nothing of the rest of the chain
 			return mmr.BlockID{}
 		}
 		trail = append(trail, id)
-		if b.Step <= floor || id == m.core.Tip().ID {
+		if b.Step <= floor || committed {
 			break
 		}
 		id, ceiling = b.Parent, b.Step

@@ -185,3 +185,20 @@ func TestAMalformedVoteDoesNotPassAChainOffAsWhole(t *testing.T) {
 		t.Error("the private block is lacking at the cut-off")
 	}
 }
+
+// The steps of a base are those of an earlier network, and so may lie above this one's.
+func TestAVoteOnABaseIsServed(t *testing.T) {
+	base := mmr.Block{Step: 1000}
+	l := newLab(t, func(c *Config) { c.Genesis.Base = core.Tip{ID: base.ID(), Height: 1} })
+	_ = l.store.AddBlock(base.ID(), base)
+	l.start()
+	l.link("friend", l.serving(l.store))
+	// The first proposals get no grade, as when the leaders are faulty.
+	for range 3 {
+		l.rounds(1, own)
+		l.receive(l.like(5*own, func(h *core.Header) { h.Vote = base.ID() }))
+	}
+	if l.rounds(1, own); l.Tip() != l.genesis.Base || !l.BlockAsked("friend", l.header.Vote) {
+		t.Errorf("at height %d, the node does not serve the block of its vote", l.Tip().Height)
+	}
+}
