@@ -34,10 +34,12 @@ var faults = map[string][]edit{
 	"a timeout accepts a suspect line": {
 		{machineDir + "source.go", "counts[:s.rank()+1]", "counts[:]"},
 		{machineDir + "fetch.go", "best == rankDialledIn && finished > 0 || m.runsAlone()", "slices.ContainsFunc(f.sources, func(s *source) bool { return s.finished })"},
+		{machineDir + "survey.go", "f.pruned || !s.hearing.vouched", "f.pruned"},
 		{machineDir + "join.go", "case m.outweighed(f):", "case m.outweighed(f) && m.absence.tries < DefaultPatience && (m.absence.tries < 2 || !m.allFinished()):"},
 	},
 	"a node resumes after its peers have pruned": {
-		{machineDir + "join.go", "f.pruned() || f.live() && f.latest.Weight >= junk):", "f.latest.Weight >= 8*junk):"},
+		{machineDir + "survey.go", "f.pruned = !reader", "f.pruned = false && !reader"},
+		{machineDir + "join.go", "f.live() && f.latest.Weight >= junk):", "f.latest.Weight >= 8*junk):"},
 	},
 	"light nodes that dial in are shut out": {
 		{relayDir + "offer.go", "	m, repeats := r.message(c.Key), 0", `	if r.stranger(l) && r.place(c, false).lane == slow && !r.hasRoom(c.Step, placement{slow, 0}) {
@@ -74,8 +76,8 @@ var rules = map[string]edit{
 	"a survey keeps to its cut-off":               {linesDir + "reader.go", "return m.Arrived < r.step ||", "return true ||"},
 	"a switch needs evidence":                     {linesDir + "evidence.go", "return 2*dropped >= kept", "return 4*dropped >= kept"},
 	"arriving work outweighs a line":              {machineDir + "join.go", "case m.outweighed(f):", "case false:"},
-	"pruned peers vouch for no line":              {machineDir + "join.go", "enough /= junkShare", "enough /= 1"},
-	"a joiner waits for its chosen peers":         {machineDir + "fetch.go", "best != rankDialledIn && 2*finished >= len(oldest)", "len(oldest) > 0"},
+	"pruned peers vouch for no line":              {machineDir + "survey.go", "f.pruned || !s.hearing.vouched", "!s.hearing.vouched"},
+	"a joiner waits for its chosen peers":         {machineDir + "fetch.go", "best != rankDialledIn && 2*finished > len(oldest)", "len(oldest) > 0"},
 	"a lone node waits for links":                 {machineDir + "fetch.go", "len(m.peers.links) == 0 && m.runsAlone() && now >= a.since+linkWait", "m.runsAlone() && now >= a.since"},
 	"no source waits for a lower rank":            {machineDir + "source.go", "counts[:s.rank()+1]", "counts[:]"},
 	"no resuming against real work":               {machineDir + "join.go", "f.latest.Weight >= junk):", "f.latest.Weight >= 99*junk):"},
@@ -89,7 +91,7 @@ var rules = map[string]edit{
 	"decoys earn a pull little time":              {relayDir + "pace.go", ", behind.latest)", ")"},
 	"a malformed vote marks nothing whole":        {machineDir + "votes.go", "of the chain\n\t\t\treturn mmr.BlockID{}", "of the chain\n\t\t\ttrail = append(trail, id)\n\t\t\tbreak"},
 	"a vote gets few blocks":                      {machineDir + "votes.go", "a.fetched < core.MaxNewBlocks ||", "a.fetched < 99*core.MaxNewBlocks ||"},
-	"no line bridges pruned history":              {machineDir + "join.go", "f.trace.First < h.heldFrom:", "false:"},
+	"no line bridges pruned history":              {machineDir + "survey.go", "Unexplained(latest, s", "Unexplained(latest.Without(f.line), s"},
 	"a joiner has a budget for each peer":         {"internal/protocol/events.go", "Believe(from, claim)", `Believe("", claim)`},
 	"any announcer serves a vote's blocks":        {"internal/protocol/events.go", "	n.nameAnnouncers(m.WorkKey())\n", ""},
 	"a true past does not vouch for a false tail": {linesDir + "lineage.go", "min(t.LeastMean, work/float64(r.step-l.Stamp))", "work/float64(r.step-l.Stamp)"},

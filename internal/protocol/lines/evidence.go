@@ -77,7 +77,8 @@ func earliestProof(levels []level, fromGenesis bool, proves proof, droppedAt fun
 	return earliest
 }
 
-// lineage lists the steps that have messages, oldest first, from start or from where the lineage is lost.
+// lineage lists the steps that have messages, oldest first, from start or from the last hole in the lineage:
+// what is held of such a step may be all faulty, and lead anywhere.
 // fromGenesis is set if it begins with messages that name nothing.
 func (r *Reader) lineage(l Line, start uint64, reach int) (levels []level, fromGenesis bool) {
 	for all := r.All(l.Stamp); !all.Empty() && all.Stamp >= start && (fromGenesis || !l.Empty()); all = r.Before(all.Stamp) {
@@ -88,7 +89,9 @@ func (r *Reader) lineage(l Line, start uint64, reach int) (levels []level, fromG
 				next.kept[i] = l.Has(all.Records[i].ID)
 			}
 			names := l.heavyNames()
-			l, fromGenesis = r.named(names, l.Stamp, reach), len(names) == 0
+			if l, fromGenesis = r.named(names, l.Stamp, reach), len(names) == 0; len(l.Records) < len(names) {
+				l = Line{}
+			}
 		}
 		next.rest = all.Weight - next.weight
 		levels = append(levels, next)

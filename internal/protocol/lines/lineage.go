@@ -36,11 +36,8 @@ func (r *Reader) Ancestor(l Line, step uint64, reach int) Line {
 
 // A Trace is what following a line back through history shows.
 type Trace struct {
-	// Rooted is set if the line leads back to the step that was asked for, and Whole if no message
-	// is missing on the way that a correct node must have.
-	Rooted, Whole bool
-	// First is the earliest stamp that it reaches.
-	First uint64
+	// Rooted is set if the line leads back to the step that was asked for.
+	Rooted bool
 	// Weights are those of the line's latest proposal steps, oldest first.
 	Weights []uint64
 	// LeastMean is the least mean weight of a step, over the times from each of its steps, and from that
@@ -51,9 +48,9 @@ type Trace struct {
 
 // Trace follows a line back to a stamp.
 func (r *Reader) Trace(l Line, to uint64, reach int) Trace {
-	t, work := Trace{Whole: true, LeastMean: math.Inf(1)}, 0.0
+	t, work := Trace{LeastMean: math.Inf(1)}, 0.0
 	for steps := 0; !l.Empty(); steps++ {
-		t.First, work = l.Stamp, work+float64(l.Weight)
+		work += float64(l.Weight)
 		t.LeastMean = min(t.LeastMean, work/float64(r.step-l.Stamp))
 		if steps < len(t.Last) {
 			t.Last[steps] = l.Weight
@@ -67,7 +64,6 @@ func (r *Reader) Trace(l Line, to uint64, reach int) Trace {
 			break
 		}
 		l = r.named(names, l.Stamp, reach)
-		t.Whole = t.Whole && len(l.Records) == len(names)
 	}
 	t.LeastMean = min(t.LeastMean, work/float64(r.step-to))
 	slices.Reverse(t.Weights)

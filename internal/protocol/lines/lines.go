@@ -31,6 +31,11 @@ type Line struct {
 // Empty reports whether the line has no message.
 func (l Line) Empty() bool { return len(l.Records) == 0 }
 
+// Begins reports whether the line has messages and none names any, as in a network's first step.
+func (l Line) Begins() bool {
+	return !l.Empty() && !slices.ContainsFunc(l.Records, func(r core.Record) bool { return len(r.Coffer) > 0 })
+}
+
 // For returns the line as the delivery of a step.
 func (l Line) For(step uint64) Delivery {
 	d := Delivery{Step: step, Kept: make([]sieve.Entry[core.ID], len(l.Records))}

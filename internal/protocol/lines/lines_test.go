@@ -69,7 +69,7 @@ func (h *history) wantSettled(t *testing.T, want []core.Record, intact bool) {
 	stamp := want[0].Step
 	r := Read(h, stamp+1)
 	got, gotIntact := r.Settle(Delivery{}, stamp, reach)
-	if trace := r.Trace(got, 0, reach); !slices.Equal(idsOf(got.Records), idsOf(want)) || gotIntact != intact || !trace.Rooted || !trace.Whole || r.Err() != nil {
+	if trace := r.Trace(got, 0, reach); !slices.Equal(idsOf(got.Records), idsOf(want)) || gotIntact != intact || !trace.Rooted || r.Err() != nil {
 		t.Errorf("it settles on %d messages of weight %d, intact: %t, with %+v and error %v", len(got.Records), got.Weight, gotIntact, trace, r.Err())
 	}
 }

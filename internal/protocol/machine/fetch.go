@@ -98,7 +98,7 @@ func (m *Machine) listOnAfterPause() {
 
 // A hearing is what a joiner's peers have served it by a cut-off.
 type hearing struct {
-	// enough is set if it may try to join, and vouched if it may even take a line with holes.
+	// enough is set if it may try to join, and vouched if it may even take a history with holes.
 	enough, vouched bool
 	// heldFrom is the latest step before which half of the peers of the best rank have listed nothing.
 	heldFrom uint64
@@ -134,8 +134,8 @@ func (m *Machine) hear() (h hearing) {
 	}
 	slices.Sort(oldest)
 	h.heldFrom = oldest[len(oldest)/2]
-	h.vouched = all || graceOver && best != rankDialledIn && 2*finished >= len(oldest)
-	h.enough = h.vouched || graceOver && (best == rankDialledIn && finished > 0 || m.runsAlone())
+	h.vouched = all || graceOver && best != rankDialledIn && 2*finished > len(oldest)
+	h.enough = h.vouched || graceOver && (2*finished >= len(oldest) || best == rankDialledIn && finished > 0 || m.runsAlone())
 	return h
 }
 

@@ -127,42 +127,35 @@ func (m *Machine) trust(c choice, f *Finding) {
 // live reports whether the latest messages are of the step before the survey's.
 func (f *Finding) live() bool { return !f.latest.Empty() && f.latest.Stamp+1 == f.survey.step }
 
-// pruned reports whether the node's best peers hold only steps after its last delivery.
-func (f *Finding) pruned() bool { return f.survey.hearing.heldFrom > f.survey.trusted.Step }
-
 // choose gives a cause if it finds no line and expects none. No answer of it depends on how long the node has
 // waited: while the arriving work speaks against a line, only a checkpoint makes the node take it.
 func (m *Machine) choose(f *Finding) (c choice, stall Cause, found bool) {
-	h, junk := f.survey.hearing, m.hold.usual/junkShare
-	against := Outweighed
-	if f.pruned() {
-		against = Pruned
-	}
+	junk := m.hold.usual / junkShare
 	c = choice{Line: f.line, bootstrapped: true, broken: !f.intact || m.absence.broken}
 	switch {
 	case f.latest.Empty():
 		return m.resumeOwn(f)
-	case !f.trace.Rooted && (!m.tookPart || f.pruned() || f.live() && f.latest.Weight >= junk):
-		return c, against, false
+	case f.unproven && f.pruned:
+		return c, Pruned, false
+	case f.unproven:
+		return c, Unanswered, false
+	case !f.trace.Rooted && (!m.tookPart || f.live() && f.latest.Weight >= junk):
+		return c, Outweighed, false
 	case !f.trace.Rooted && m.absence.tries == 0: // the next listing goes further back
 		return c, "", false
 	case !f.trace.Rooted:
 		return m.resumeOwn(f)
-	case !f.trace.Whole && f.pruned() && f.trace.First < h.heldFrom: // faulty messages may bridge what is gone
-		return c, Pruned, false
-	case !f.trace.Whole && !h.vouched:
-		return c, Unanswered, false
 	case !f.live():
 		return m.resume(c, max(f.trace.Last[0], f.trace.Last[1]))
 	case m.outweighed(f):
-		return c, against, false
+		return c, Outweighed, false
 	}
 	c.dropped = f.latest.Without(f.line)
 	return c, "", true
 }
 
-// outweighed reports whether the arriving work that the node cannot explain may be the network. From where a false
-// line leaves the true one it is faulty work, and so has under half of the network's mean weight, whatever hoard it ends in.
+// outweighed reports whether the arriving work that the node cannot explain may be the network. It is a second
+// defence, for when the peers that vouch are wrong. It makes a false line cost a hoard, and does not rule one out.
 func (m *Machine) outweighed(f *Finding) bool {
 	enough := f.trace.LeastMean
 	switch {
@@ -170,8 +163,6 @@ func (m *Machine) outweighed(f *Finding) bool {
 		return false
 	case !f.intact && m.trusted.Step > 0: // the line may be a hoard from before the node left
 		enough = min(enough, float64(m.hold.usual)) / junkShare
-	case f.pruned(): // no peer vouches for it, and the network may have shrunk
-		enough /= junkShare
 	}
 	return f.unexplained > 0 && float64(f.unexplained) >= enough
 }

@@ -44,6 +44,9 @@ type Finding struct {
 	// and whose history it does not hold whole.
 	lacks       bool
 	unexplained uint64
+	// pruned is set if the node's best peers lack steps after its last delivery. unproven is set if no peer
+	// vouches for the history, and some ancestor of a latest message is not held.
+	pruned, unproven bool
 	// last has the messages of the node's own last delivery.
 	last lines.Line
 }
@@ -75,7 +78,15 @@ func (s *Survey) bootstrap(reader *lines.Reader, f *Finding) {
 	f.latest = latest
 	f.line, f.intact = reader.Settle(s.trusted, latest.Stamp, s.rules.Reach)
 	f.trace = reader.Trace(f.line, s.trusted.Step, s.rules.Reach)
-	f.unexplained = reader.Unexplained(latest.Without(f.line), s.trusted.Step)
+	if from := s.hearing.heldFrom; from > s.trusted.Step {
+		f.pruned = !reader.All(from).Begins()
+	}
+	// Any of the latest may be the correct ones, and a false line can name whatever makes its own lineage look whole.
+	if f.pruned || !s.hearing.vouched {
+		f.unproven = reader.Unexplained(latest, s.trusted.Step) > 0
+	} else {
+		f.unexplained = reader.Unexplained(latest.Without(f.line), s.trusted.Step)
+	}
 }
 
 func (m *Machine) beginSurvey(s Survey) {
