@@ -35,7 +35,7 @@ func (n *Node) openClients(ctx context.Context, c Config) (err error) {
 	}
 	metrics := promhttp.HandlerFor(n.metrics.registry, promhttp.HandlerOpts{})
 	n.api, err = api.Listen(c.API, api.Config{
-		Genesis: n.genesis, Node: clientFacing{n}, Metrics: metrics, Log: n.log, Step: n.StepStatus, LastStep: n.lastStepStatus, Unstarted: n.unstarted,
+		Genesis: n.genesis, Node: clientFacing{n}, Metrics: metrics, Log: n.log, Step: n.StepStatus, LastStep: n.lastStepStatus,
 	})
 	return err
 }

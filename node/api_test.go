@@ -126,6 +126,18 @@ func TestAcceptedTransactionsSurviveACleanRestart(t *testing.T) {
 	must(t, n.Wait())
 }
 
+func TestAProgramIsToldThatNobodyHasStartedTheNetwork(t *testing.T) {
+	t.Parallel()
+	g := testGenesis(t, testStep, -time.Minute)
+	// The first has a peer to wait for, which only listens.
+	first := launch(t, Config{Genesis: g, Peers: idle(t).Addrs()})
+	second := launch(t, Config{Genesis: g}, first)
+	await(t, "the diagnosis", func() bool { return second.Status().CauseCode == "silence" })
+	if _, err := second.Submit([]byte("too early")); !strings.Contains(fmt.Sprint(err), "--start-late") || second.Status().Pending > 0 {
+		t.Errorf("a transaction gets %v", err)
+	}
+}
+
 func TestPeersAndTheirClocksAreShown(t *testing.T) {
 	n := idle(t)
 	n.expect(t, "GET /v1/peers", "", http.StatusOK, `"peers":\[\]`)

@@ -4,12 +4,15 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"golang.org/x/time/rate"
 
+	"github.com/sievebench/sievebench/internal/protocol/machine"
 	"github.com/sievebench/sievebench/node/core"
 	"github.com/sievebench/sievebench/node/internal/pool"
+	"github.com/sievebench/sievebench/node/internal/status"
 	"github.com/sievebench/sievebench/node/internal/transactions"
 )
 
@@ -28,7 +31,8 @@ type Receipt struct {
 
 // Submit puts a transaction in the node's pool and gossips it. It returns once the transaction is on disk, where it
 // stays until it has committed, and concurrent calls share that wait. It commits at most once, however often it is submitted.
-// The error wraps [ErrPoolFull], [ErrDiskFull] or [ErrStopped], or else says why the transaction can never commit or the node has failed.
+// The error wraps [ErrPoolFull], [ErrDiskFull] or [ErrStopped], or else says why the transaction can never commit,
+// that nobody has started the network, or that the node has failed.
 func (n *Node) Submit(tx []byte) (Receipt, error) {
 	receipts, errs := n.SubmitAll([][]byte{tx})
 	return receipts[0], errs[0]
@@ -40,7 +44,7 @@ func (n *Node) SubmitAll(txs [][]byte) ([]Receipt, []error) {
 	for i, tx := range txs {
 		copies[i] = bytes.Clone(tx)
 	}
-	for i, r := range n.pool.Submit(copies...) {
+	for i, r := range n.pool.SubmitUnless(n.unstarted(), copies...) {
 		receipts[i], errs[i] = Receipt{r.ID, r.Height}, r.Err
 		n.notePoolError(r.Err)
 		if r.Err == nil {
@@ -48,6 +52,14 @@ func (n *Node) SubmitAll(txs [][]byte) ([]Receipt, []error) {
 		}
 	}
 	return receipts, errs
+}
+
+// unstarted says why a transaction would wait for ever, if it would.
+func (n *Node) unstarted() error {
+	if standing, _ := n.reporter.snapshot(); !standing.Unstarted {
+		return nil
+	}
+	return fmt.Errorf("%w: %s", pool.ErrUnstarted, status.Cause(machine.Status{State: machine.Stalled, Cause: machine.Silence}))
 }
 
 // receiveTx judges a transaction that a peer has gossiped.
@@ -73,7 +85,7 @@ func (n *Node) notePoolError(err error) {
 	case errors.Is(err, pool.ErrDiskFull):
 		n.metrics.drop(dropPoolFull)
 		n.diskFullWarning.Do(func() { n.log.Warn("the disk is full, so transactions are refused: make room") })
-	case !errors.Is(err, pool.ErrClosed):
+	case !errors.Is(err, pool.ErrClosed) && !errors.Is(err, pool.ErrUnstarted):
 		n.failed(err)
 	}
 }

@@ -1,7 +1,6 @@
 package node
 
 import (
-	"errors"
 	"strings"
 
 	"github.com/sievebench/sievebench/internal/protocol/machine"
@@ -75,12 +74,4 @@ func (n *Node) StepStatus(step uint64) (StepStatus, bool) {
 func (n *Node) lastStepStatus() (StepStatus, bool) {
 	_, steps := n.reporter.snapshot()
 	return steps.Last()
-}
-
-// unstarted says why a transaction would wait for ever, if it would.
-func (n *Node) unstarted() error {
-	if standing, _ := n.reporter.snapshot(); !standing.Unstarted {
-		return nil
-	}
-	return errors.New("the network has not started: " + status.Cause(machine.Status{State: machine.Stalled, Cause: machine.Silence}))
 }

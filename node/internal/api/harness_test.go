@@ -96,7 +96,9 @@ func (n *fakeNode) Profile() (*results.Profile, error) {
 }
 
 func (n *fakeNode) Submit(tx []byte) (core.ID, uint64, error) {
-	r := n.Pool.Submit(tx)[0]
+	var refusal error
+	n.locked(func() { refusal = n.unstarted })
+	r := n.SubmitUnless(refusal, tx)[0]
 	return r.ID, r.Height, r.Err
 }
 
@@ -178,7 +180,6 @@ func start(t *testing.T, adjust func(*limits)) rig {
 	s, err := listen("127.0.0.1:0", Config{
 		Genesis: g, Node: n, Metrics: http.NotFoundHandler(), Log: slog.New(slog.DiscardHandler),
 		Step: n.step, LastStep: func() (status.Step, bool) { return n.step(n.Height()) },
-		Unstarted: func() (err error) { n.locked(func() { err = n.unstarted }); return err },
 	}, l)
 	must(t, err)
 	ctx, cancel := context.WithCancel(context.Background())

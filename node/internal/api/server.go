@@ -58,8 +58,6 @@ type Config struct {
 	// Step and LastStep find the steps that the node remembers. If they are nil, it has none.
 	Step     func(step uint64) (status.Step, bool)
 	LastStep func() (status.Step, bool)
-	// Unstarted, unless it is nil, has an error while step 0 is past and nobody has started the network.
-	Unstarted func() error
 }
 
 // farewell is how long replies may take once the node stops.

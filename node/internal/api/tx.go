@@ -32,17 +32,13 @@ func (s *Server) postTx(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	s.withWait(w, r, func(wait time.Duration) {
-		if err := s.checkStarted(body); err != nil {
-			s.refuseForNow(w, err)
-			return
-		}
 		id, height, err := s.Node.Submit(body)
 		switch _, invalid := errors.AsType[pool.InvalidError](err); {
 		case invalid && len(body) > limit:
 			refuse(w, http.StatusRequestEntityTooLarge, fmt.Errorf("the transaction is too large: it may have %d bytes", limit))
 		case invalid:
 			refuse(w, http.StatusBadRequest, err)
-		case errors.Is(err, pool.ErrFull), errors.Is(err, pool.ErrDiskFull):
+		case errors.Is(err, pool.ErrFull), errors.Is(err, pool.ErrDiskFull), errors.Is(err, pool.ErrUnstarted):
 			s.refuseForNow(w, err)
 		case err != nil:
 			refuse(w, http.StatusInternalServerError, errStopping)
@@ -50,21 +46,6 @@ func (s *Server) postTx(w http.ResponseWriter, r *http.Request) {
 			s.answerTx(w, r, id, height, wait)
 		}
 	})
-}
-
-// checkStarted refuses a new transaction for a network that may never run. Any other has its usual answer.
-func (s *Server) checkStarted(tx []byte) error {
-	if s.Unstarted == nil {
-		return nil
-	}
-	cause := s.Unstarted()
-	if fits := s.Genesis.CheckTx(tx) == nil; cause == nil || !fits {
-		return nil
-	}
-	if _, known, _ := s.Node.Find(core.TxID(tx)); known {
-		return nil
-	}
-	return fmt.Errorf("the transaction is not taken: %w", cause)
 }
 
 func (s *Server) getTx(w http.ResponseWriter, r *http.Request) {

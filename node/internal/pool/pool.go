@@ -27,6 +27,8 @@ var (
 	ErrFull = errors.New("the pool of pending transactions is full")
 	// ErrDiskFull means that a transaction could not be saved, and so was not taken.
 	ErrDiskFull = errors.New("the node's disk is full, so it cannot keep the transaction: post it to another node, or once there is room")
+	// ErrUnstarted means that a transaction would wait for ever.
+	ErrUnstarted = errors.New("the transaction is not taken, since the network has not started")
 	// ErrClosed means that the pool has been saved, so a new transaction would be lost.
 	ErrClosed = errors.New("the node has stopped")
 )

@@ -1,6 +1,7 @@
 package pool
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -45,7 +46,7 @@ type Result struct {
 	ID core.ID
 	// Height is 0 until its block is durable.
 	Height uint64
-	// Err is ErrFull, ErrDiskFull, ErrClosed, an InvalidError, or a failure of the chain or the journal.
+	// Err is ErrFull, ErrDiskFull, ErrClosed, an InvalidError, the caller's refusal, or a failure of the chain or the journal.
 	Err error
 }
 
@@ -58,10 +59,13 @@ type write struct {
 
 // Submit takes clients' transactions, which must not change afterwards. It returns once each one is on disk,
 // in the journal or in a block, or has been refused. Concurrent calls share their syncs.
-func (p *Pool) Submit(txs ...[]byte) []Result {
+func (p *Pool) Submit(txs ...[]byte) []Result { return p.SubmitUnless(nil, txs...) }
+
+// SubmitUnless is Submit, but a refusal that is not nil is the answer to each valid transaction that is new.
+func (p *Pool) SubmitUnless(refusal error, txs ...[]byte) []Result {
 	results, writes := make([]Result, len(txs)), make([]*write, len(txs))
 	for i, tx := range txs {
-		results[i], writes[i] = p.enqueue(tx)
+		results[i], writes[i] = p.enqueue(tx, refusal)
 	}
 	for i, w := range writes {
 		if w != nil {
@@ -72,7 +76,7 @@ func (p *Pool) Submit(txs ...[]byte) []Result {
 }
 
 // enqueue returns the write to wait for, if any.
-func (p *Pool) enqueue(tx []byte) (Result, *write) {
+func (p *Pool) enqueue(tx []byte, refusal error) (Result, *write) {
 	if err := p.genesis.CheckTx(tx); err != nil {
 		return Result{Err: InvalidError{err}}, nil
 	}
@@ -87,7 +91,7 @@ func (p *Pool) enqueue(tx []byte) (Result, *write) {
 		return Result{ID: id}, m.write
 	}
 	if !at.known() {
-		if err := p.checkRoom(tx); err != nil {
+		if err := cmp.Or(refusal, p.checkRoom(tx)); err != nil {
 			return Result{ID: id, Err: err}, nil
 		}
 	}
