@@ -3,11 +3,15 @@ package transport
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/netip"
+	"os"
 	"slices"
+	"syscall"
 
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/sec"
 	ma "github.com/multiformats/go-multiaddr"
 	madns "github.com/multiformats/go-multiaddr-dns"
 )
@@ -19,9 +23,23 @@ func (h *Host) DialGiven(ctx context.Context, id Peer) error {
 	addrs, unresolved := resolve(ctx, h.GivenAddrs(id))
 	h.gate.trust(addrs)
 	if err := h.connect(ctx, peer.AddrInfo{ID: id, Addrs: addrs}); err != nil {
-		return errors.Join(unresolved, err)
+		return errors.Join(unresolved, explainDial(err))
 	}
 	return nil
+}
+
+// explainDial leaves out the library's layers, each of which repeats the address.
+func explainDial(err error) error {
+	if other, is := errors.AsType[sec.ErrPeerIDMismatch](err); is {
+		return fmt.Errorf("the node there has the peer ID %s: correct --peer, or give that node its old peer.key", other.Actual)
+	}
+	if errno, is := errors.AsType[syscall.Errno](err); is {
+		return errno
+	}
+	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, os.ErrDeadlineExceeded) {
+		return fmt.Errorf("no handshake within %v: check the address and the firewall", handshakeTimeout)
+	}
+	return err
 }
 
 // Dial connects to a peer, and succeeds only if it is at that address.

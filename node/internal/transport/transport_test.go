@@ -100,6 +100,17 @@ func TestPeerOfAnotherGenesisIsNamed(t *testing.T) {
 	}
 }
 
+func TestAPeerWithAnotherIDIsNamed(t *testing.T) {
+	t.Parallel()
+	there := linked(t)
+	stale := strings.Replace(there.DialAddrs()[0], there.ID().String(), transport.Identity([32]byte{1}).String(), 1)
+	p := peertest.Start(t, peertest.Options{Peers: []string{stale}})
+	await(t, "the warning", func() bool { return p.HasLogged("cannot reach a peer") })
+	if !p.HasLogged("the node there has the peer ID " + there.ID().String()) {
+		t.Error("the warning does not give the ID")
+	}
+}
+
 func TestOnlyGivenAddressesAreDialledAndNamesResolve(t *testing.T) {
 	t.Parallel()
 	given, other := linked(t), linked(t)
