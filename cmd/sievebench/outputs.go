@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -18,7 +19,7 @@ import (
 	"github.com/sievebench/sievebench/results"
 )
 
-var irreplaceableFormat = regexp.MustCompile(`"sievebench-(genesis|checkpoint)/`)
+var irreplaceableFormat = regexp.MustCompile(`(?:"|\A)sievebench-(genesis|checkpoint|peer-key)/`)
 
 // isOutputFlag reports whether the flag names one file that its command writes.
 func isOutputFlag(f *pflag.Flag) bool {
@@ -54,7 +55,7 @@ func (c *console) guardOutputs(cmd *cobra.Command, args []string, run func() err
 	return run()
 }
 
-// keepIfIrreplaceable copies a genesis, a checkpoint, or one of the command's own inputs. Once the command has
+// keepIfIrreplaceable copies a genesis, a checkpoint, a peer key, or one of the command's own inputs. Once the command has
 // ended, settle says where the copy is, or removes it if the file was left alone.
 func (c *console) keepIfIrreplaceable(path string, inputs []string) (settle func(), err error) {
 	settle = func() {}
@@ -68,7 +69,7 @@ func (c *console) keepIfIrreplaceable(path string, inputs []string) (settle func
 	old, _ := textfile.Read(path, results.MaxFileSize) // what is not text is none of these
 	var what string
 	if format := irreplaceableFormat.FindSubmatch(old); format != nil {
-		what = "a " + string(format[1])
+		what = "a " + strings.ReplaceAll(string(format[1]), "-", " ")
 	} else if slices.ContainsFunc(inputs, func(input string) bool { return isFile(input, info) }) {
 		what = "an input of this command"
 	} else {
@@ -95,7 +96,7 @@ func isFile(path string, info os.FileInfo) bool {
 // isNodeData tells a data directory by its node.db. People keep files of their own there too.
 func isNodeData(path string) bool {
 	dir := filepath.Dir(path)
-	if filepath.Base(dir) == "segments" {
+	if parent := filepath.Base(dir); parent == "segments" || parent == "transactions" {
 		dir = filepath.Dir(dir)
 	} else if !nodeFileName.MatchString(filepath.Base(path)) {
 		return false
@@ -104,4 +105,4 @@ func isNodeData(path string) bool {
 	return err == nil
 }
 
-var nodeFileName = regexp.MustCompile(`^(node\.db|peers\.json|pending.*)$`)
+var nodeFileName = regexp.MustCompile(`^(node\.db|peer\.key|peers\.json|ballast|pending.*)$`)
