@@ -9,6 +9,7 @@ import (
 	"github.com/sievebench/sievebench/internal/protocol/wire"
 	"github.com/sievebench/sievebench/node/internal/discovery"
 	"github.com/sievebench/sievebench/node/internal/status"
+	"github.com/sievebench/sievebench/node/internal/transport"
 )
 
 // maxLostPeers bounds a roster beyond the links that are up.
@@ -46,6 +47,19 @@ func (r *roster) down(link wire.Link, lastHeard time.Time) {
 	if len(lost) > maxLostPeers {
 		delete(r.peers, slices.MinFunc(lost, func(a, b rosterEntry) int { return a.lost.Compare(b.lost) }).link.Peer)
 	}
+}
+
+// unlinked lists the given peers that have no link, those that it has never seen among them.
+func (r *roster) unlinked(host *transport.Host) (ids []string) {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	for _, id := range host.Given() {
+		if e, seen := r.peers[transport.NameOf(id)]; id != host.ID() && (!seen || !e.lost.IsZero()) {
+			ids = append(ids, id.String())
+		}
+	}
+	slices.Sort(ids)
+	return ids
 }
 
 // describe gives its times by the node's clock.

@@ -35,7 +35,7 @@ func (n *Node) Status() Status {
 	}
 	if !s.Ready() {
 		s.Diagnosis = status.Diagnose(status.Evidence{
-			Genesis: g, Now: n.now(), Standing: standing, Steps: steps, Clock: clock, Peers: n.reporter.roster.describe(n),
+			Genesis: g, Now: n.now(), Standing: standing, Steps: steps, Clock: clock, Peers: n.reporter.roster.describe(n), Unlinked: n.reporter.roster.unlinked(n.network.host),
 		})
 	}
 	if clock.Worrying(g.Step-g.SendAt) && (s.Ready() || s.Diagnosis.Code != status.WrongClock) {

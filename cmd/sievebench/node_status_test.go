@@ -4,6 +4,7 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -86,6 +87,13 @@ func TestStatusTellsAPeerThatLeftFromOneThatShrank(t *testing.T) {
 	heavy.args = weighing(1000)
 	heavy.start()
 	light.awaitDiagnosis("peer_shrank", "delivered 3,000")
+
+	// A node that starts in a hold has no full step to compare with.
+	heavy.kill()
+	light.kill()
+	light.args = append(light.args, "--peer", heavy.addr)
+	light.start()
+	light.awaitDiagnosis("no_peers", "in doubt", heavy.peerID())
 }
 
 func TestHeavyNodeThatReturnsAfterPruningStallsAndNamesTheRemedy(t *testing.T) {
@@ -250,10 +258,36 @@ func TestWatchShowsEachStepAndOutlastsTheNode(t *testing.T) {
 	}
 }
 
+func TestWatchShowsAChangeWithinAStep(t *testing.T) {
+	t.Parallel()
+	ctx, stop := context.WithCancel(t.Context())
+	replies := make(chan string, 3)
+	for _, change := range []string{`"peers": 0`, `"peers": 1`, `"peers": 1, "diagnosis": {"code": "wrong_clock"}`} {
+		replies <- `{"state": "starting", ` + change + `}`
+	}
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		switch {
+		case r.URL.Path != "/v1/status":
+			w.WriteHeader(http.StatusNotFound)
+		case len(replies) == 0:
+			stop()
+		default:
+			fmt.Fprint(w, <-replies)
+		}
+	}))
+	defer server.Close()
+	var out bytes.Buffer
+	_ = newConsole(&out, &out).watchStatus(ctx, nodeAPI(server.Listener.Addr().String())) // it ends only with ctx
+	if shown := strings.Count(out.String(), "State "); shown != 3 {
+		t.Errorf("%d of 3 are shown:\n%s", shown, &out)
+	}
+}
+
 func TestStatusOfWhatIsNoCurrentNode(t *testing.T) {
 	for reply, want := range map[string]string{
-		`{"state": "active", "step": 7}`:                 "step 7",
-		`{"state": "stalled", "cause": "a\u001b[2J: b"}`: `stalled: a\x1b[2J: b`,
+		`{"state": "active", "step": 7}`:                  "step 7",
+		`{"state": "in_doubt", "patience_steps_left": 0}`: "used up",
+		`{"state": "stalled", "cause": "a\u001b[2J: b"}`:  `stalled: a\x1b[2J: b`,
 		`<html>`:                              "not a sievebench node",
 		`{}`:                                  "not a sievebench node",
 		strings.Repeat(" ", maxStatusReply+1): "sends over",

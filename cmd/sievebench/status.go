@@ -84,7 +84,7 @@ func (c *console) watchStatus(ctx context.Context, api nodeAPI) error {
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
-		if news := fmt.Sprint(view.Step, view.State, view.Cause, view.lastStep(), err); news != shown {
+		if news := fmt.Sprintln(view.Step, view.State, view.Cause, view.Peers, view.lastStep(), view.trouble(), err); news != shown {
 			shown = news
 			if redraw {
 				fmt.Fprint(c.out, clearScreen)
@@ -128,6 +128,8 @@ func (v statusView) lastStep() uint64 {
 	}
 	return v.steps[0].Step
 }
+
+func (v statusView) trouble() string { return cmp.Or(v.Diagnosis, &node.Finding{}).Code }
 
 // nodeAPI is a HOST:PORT.
 type nodeAPI string

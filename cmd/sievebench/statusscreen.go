@@ -22,7 +22,9 @@ func (c *console) showStatus(v statusView) error {
 		}
 		line("Remedy", d.Remedy)
 	}
-	if left := v.PatienceStepsLeft; left != nil {
+	if left := v.PatienceStepsLeft; left != nil && *left == 0 {
+		line("Patience", "used up: it commits on the weight that there is, unless much weight builds another history")
+	} else if left != nil {
 		line("Patience", fmt.Sprintf("%s left (%s), and then it commits on the weight that there is",
 			units.Plural(int(*left), "step"), units.Seconds(float64(*left)*v.StepSeconds)))
 	}

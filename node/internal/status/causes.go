@@ -5,9 +5,10 @@ import "github.com/sievebench/sievebench/internal/protocol/machine"
 const (
 	checkClock    = "check that this host's clock is synchronised"
 	getCheckpoint = "start it with --checkpoint and a fresh file from GET /v1/checkpoint of a node that you trust"
-	// ForkRemedy is also for a node that has stopped at a conflict.
-	ForkRemedy = "compare GET /v1/blocks with the other operators and choose one chain, " +
-		"then start each node of the other with an empty data directory and a checkpoint"
+	// ForkRemedy is also for a node that has stopped at a conflict. No forked node gives a checkpoint, so one side must stop first.
+	// An empty data directory would lose the peer ID and the pool.
+	ForkRemedy = "compare GET /v1/blocks with the other operators and choose one chain, whose nodes must run. Stop the other nodes, " +
+		"move their node.db and segments away, and start them with a checkpoint once a node is ready to give one"
 	wait = "wait, since this takes a few steps unless the history is long"
 )
 

@@ -54,6 +54,8 @@ type Evidence struct {
 	Steps    Steps
 	Clock    peerclock.Estimate
 	Peers    []Peer
+	// Unlinked are the IDs of the given peers that have no link now.
+	Unlinked []string
 }
 
 // Peer is one that is linked, or was.
@@ -87,6 +89,11 @@ func Diagnose(e Evidence) *Finding {
 		found = new(ClockFinding(WrongClock, e.Clock))
 	case c.code == WeightMissing || c.code == NoPeers:
 		found = e.findMissingWeight()
+	case c.code == Unanswered && len(e.Unlinked) > 0:
+		found = e.findUnlinked("", "")
+		found.Code = Unanswered
+	case c.code == Starting && e.Now.Before(e.Genesis.Start):
+		found = &Finding{Starting, fmt.Sprintf("Step 0 begins at %s, in %v.", e.Genesis.Start.Format(time.RFC3339), e.Genesis.Start.Sub(e.Now).Round(time.Second)), Sentence(c.remedy)}
 	}
 	return cmp.Or(found, &Finding{c.code, Sentence("the node is not ready: " + c.clause), Sentence(c.remedy)})
 }
@@ -148,14 +155,19 @@ func (e Evidence) findMissingWeight() *Finding {
 	case len(mistimed) > 0:
 		return &Finding{
 			WrongClock, fmt.Sprintf("The clock of peer %s is %s this host's, which agrees with most peers.%s", mistimed[0].ID, aheadOrBehind(-mistimed[0].ClockOffset), change),
-			"Have that peer's clock synchronised.",
+			"Have that peer's clock synchronised. It may be committing on its own, so do that before patience ends, or stop it.",
 		}
 	case !held && slices.ContainsFunc(e.Peers, func(p Peer) bool { return p.Lost.IsZero() }):
 		return &Finding{CatchingUp, "It has a peer again, and is fetching what it missed.", Sentence(wait)}
-	case e.Standing.Cause != machine.Thin || change == "":
-		return nil
-	case last.DeliveredWeight >= min(e.Standing.Needed, full.DeliveredWeight):
+	case e.Standing.Cause != machine.Thin:
+		return e.findUnlinked("", orWait)
+	case last.DeliveredWeight > 0 && last.DeliveredWeight >= min(e.Standing.Needed, cmp.Or(full.DeliveredWeight, e.Standing.Needed)):
 		return &Finding{CatchingUp, "The weight is back, and commits go on once that lasts.", "Wait a few steps."}
+	case change == "":
+		return cmp.Or(e.findUnlinked("", orWait), &Finding{
+			WeightMissing, "The weight has been missing since this node started, so it cannot tell whose that is.",
+			"Ask a node that has run longer for its status. If this one is lighter than it was, restore its --weight." + orWait,
+		})
 	case 2*last.LateWeight >= full.DeliveredWeight-last.DeliveredWeight:
 		return &Finding{LateMessages, "The missing weight arrives after its step." + change, "Check the links and the load of the hosts, or plan a longer reserve."}
 	case last.DeliveredMessages >= full.DeliveredMessages:
@@ -164,9 +176,20 @@ func (e Evidence) findMissingWeight() *Finding {
 			"Stop other load on that host, or restore its --weight." + orWait,
 		}
 	}
-	return &Finding{
-		WeightMissing, "Fewer messages arrive, though every link of this node works." + change,
+	return cmp.Or(e.findUnlinked(change, orWait), &Finding{
+		WeightMissing, "Fewer messages arrive, though no link of this node is known to have failed." + change,
 		"Ask the peers for their status: a node beyond them has stopped or is cut off, or one of them has stopped sending.",
+	})
+}
+
+// findUnlinked is the last resort, since a given peer may have been gone for long and have no part in the trouble.
+func (e Evidence) findUnlinked(change, orWait string) *Finding {
+	if len(e.Unlinked) == 0 {
+		return nil
+	}
+	return &Finding{
+		NoPeers, fmt.Sprintf("It has no link to %s that it was given: %s.%s", units.Plural(len(e.Unlinked), "peer"), firstFew(e.Unlinked), change),
+		"Start the missing nodes, or correct --peer. The log says why dials fail." + orWait,
 	}
 }
 
@@ -176,19 +199,23 @@ func (s Step) summary() string {
 
 // name lists the peers that brought the most.
 func (e Evidence) name(peers []Peer, brought map[string]uint64) string {
-	const named = 3
 	slices.SortFunc(peers, func(a, b Peer) int { return cmp.Or(cmp.Compare(brought[b.ID], brought[a.ID]), cmp.Compare(a.ID, b.ID)) })
 	var names []string
-	for _, p := range peers[:min(len(peers), named)] {
+	for _, p := range peers {
 		names = append(names, fmt.Sprintf("%s (brought %s, last heard %s ago)", p.ID, units.Count(brought[p.ID]), e.Now.Sub(p.LastHeard).Round(time.Second)))
-	}
-	if len(peers) > named {
-		names = append(names, fmt.Sprint(len(peers)-named, " more"))
 	}
 	if len(peers) == 1 {
 		return "Peer " + names[0]
 	}
-	return "Peers " + strings.Join(names, " and ")
+	return "Peers " + firstFew(names)
+}
+
+func firstFew(names []string) string {
+	const named = 3
+	if len(names) > named {
+		names = append(names[:named:named], fmt.Sprint(len(names)-named, " more"))
+	}
+	return strings.Join(names, " and ")
 }
 
 func largestFall(before, after map[string]uint64) string {

@@ -67,6 +67,46 @@ func TestDiagnosisTellsTheCausesOfAHoldApart(t *testing.T) {
 	}
 }
 
+func TestARestartedNodeSaysWhatItKnowsOfMissingWeight(t *testing.T) {
+	for _, c := range []struct {
+		code, names string
+		unlinked    []string
+		steps       [][]uint64
+	}{
+		{NoPeers, "1 peer that it was given: b.", []string{"b"}, [][]uint64{{100}}},
+		{NoPeers, "b and c and d and 1 more. Step 10 had 3", []string{"b", "c", "d", "e"}, [][]uint64{{100, 500}, {100}}},
+		{PeerShrank, "from 500 to 50", []string{"gone for long"}, [][]uint64{{100, 500}, {100, 50}}},
+		{WeightMissing, "since this node started", nil, [][]uint64{{100}}},
+		{CatchingUp, "weight is back", []string{"b"}, [][]uint64{{400}}},
+	} {
+		e := Evidence{Genesis: genesis, Standing: machine.Status{State: machine.InDoubt, Cause: machine.Thin, Needed: 467}, Unlinked: c.unlinked}
+		for i, weights := range c.steps {
+			state := machine.Active
+			if i == len(c.steps)-1 {
+				state = machine.InDoubt
+			}
+			e.Steps.Add(report(10+uint64(i), state, weights...), 467)
+		}
+		if d := Diagnose(e); d.Code != c.code || !strings.Contains(d.Explanation, c.names) {
+			t.Errorf("got %+v, want %s and %q", d, c.code, c.names)
+		}
+	}
+}
+
+func TestAGivenPeerThatKeepsAJoinerWaitingIsNamed(t *testing.T) {
+	d := Diagnose(Evidence{Genesis: genesis, Standing: machine.Status{State: machine.Stalled, Cause: machine.Unanswered}, Unlinked: []string{"b"}})
+	if d.Code != Unanswered || !strings.Contains(d.Explanation, "given: b.") {
+		t.Errorf("got %+v", d)
+	}
+}
+
+func TestTheStartIsNamed(t *testing.T) {
+	d := Diagnose(Evidence{Genesis: genesis, Now: genesis.Start.Add(-90 * time.Second), Standing: machine.Status{State: machine.Starting}})
+	if d.Code != Starting || !strings.Contains(d.Explanation, "in 1m30s") {
+		t.Errorf("got %+v", d)
+	}
+}
+
 func TestEveryCauseHasADiagnosisWithoutSteps(t *testing.T) {
 	for cause, words := range causes {
 		if d := Diagnose(Evidence{Genesis: genesis, Standing: machine.Status{State: machine.Stalled, Cause: cause}}); d.Code != words.code || len(d.Remedy) < 10 {
