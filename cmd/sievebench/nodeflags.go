@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"log/slog"
 	"strings"
 	"time"
@@ -51,7 +52,9 @@ func (o *nodeOptions) addFlags(flags *pflag.FlagSet) {
 func (o *nodeOptions) complete(cmd *cobra.Command) error {
 	flags := cmd.Flags()
 	err := requireFlags(cmd, "genesis", "data")
-	switch {
+	switch config := flags.Lookup(configFlag).Value.String(); {
+	case err != nil && config != "":
+		return fmt.Errorf("%w, for which %s has no value either", err, config)
 	case err != nil:
 		return err
 	case o.DataDir == "":
