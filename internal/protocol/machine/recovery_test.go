@@ -43,6 +43,23 @@ func TestANodeSwitchesToAHeavierLineAndNotToALighterOne(t *testing.T) {
 	}
 }
 
+// A survey is a step old at the cut-off, and others may have come over to the node's line meanwhile, and commit on it.
+func TestANodeDoesNotLeaveALineThatHasBecomeFullForAThinOne(t *testing.T) {
+	for cameOver, switches := range map[uint64]bool{own: true, 2 * own: false} {
+		l := running(t, 10, own, 3*own)
+		history, head := l.apart(20, 3*own, l.rounds(1, own, 3*own), own)
+		l.link("other side", l.serving(history))
+		for l.receive(head); l.better.Empty() && l.current() < 40; l.receive(head) {
+			l.rounds(1, own)
+			head = l.follower(l.current(), head.Weight, head.Vote, head)
+		}
+		l.receive(l.like(cameOver))
+		if l.rounds(1); l.noticed(Switched) != switches {
+			t.Errorf("with %d of a usual %d on its own line, the node has switched: %t", 2*own+cameOver, 5*own, !switches)
+		}
+	}
+}
+
 // The adversary has saved all its work: that of the last steps in a line of its own, and the rest in one message.
 func TestAHoardCausesNoSwitch(t *testing.T) {
 	l := running(t, 100, own, own)

@@ -72,7 +72,9 @@ func (m *Machine) follow(reader *lines.Reader) choice {
 		c.Line = reader.Widen(c.Line, m.recent[0])
 	}
 	if !m.better.Empty() {
-		if moved := reader.Follow(m.better, last.Step); !moved.Within(c.Line) {
+		// The survey is a step old at least. If the node's own line has become full since, others may commit on it now.
+		moved, full := reader.Follow(m.better, last.Step), m.hold.full()
+		if !moved.Within(c.Line) && (moved.Weight >= full || c.Weight < full) {
 			c = choice{Line: moved, broken: true}
 			m.notify(Notice{Kind: Switched})
 		}
