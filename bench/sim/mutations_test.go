@@ -120,6 +120,20 @@ func overlay(t *testing.T, edits ...edit) map[string]string {
 	return files
 }
 
+// timeLeft ends a test whose deadline is too near for another process to finish.
+func timeLeft(t *testing.T) time.Duration {
+	const margin = 10 * time.Second
+	deadline, has := t.Deadline()
+	if !has {
+		return never
+	}
+	left := time.Until(deadline) - margin
+	if left <= 0 {
+		t.Fatal("no time is left: raise -timeout")
+	}
+	return left
+}
+
 // testWith runs a package's tests on the edited code, and returns what they printed. An edit can make one spin, so
 // they end themselves after a limit, or before this test's own deadline, which would leave them running.
 func testWith(t *testing.T, files map[string]string, pkg string, limit time.Duration, args ...string) string {
@@ -138,17 +152,12 @@ func testWith(t *testing.T, files map[string]string, pkg string, limit time.Dura
 	if err != nil {
 		t.Fatal(err)
 	}
+	timeLeft(t)
 	binary, pkgDir := filepath.Join(dir, "edited.test"), filepath.Join("../..", pkg)
 	if out, err := exec.CommandContext(t.Context(), "go", "test", "-c", "-o", binary, "-overlay", write("overlay.json", list), "-vet=off", pkgDir).CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, out)
 	}
-	if deadline, has := t.Deadline(); has {
-		limit = min(limit, time.Until(deadline)-5*time.Second)
-	}
-	if limit <= 0 {
-		t.Fatal("no time is left: raise -timeout")
-	}
-	cmd := exec.CommandContext(t.Context(), binary, append(args, "-test.failfast", "-test.timeout="+limit.String())...)
+	cmd := exec.CommandContext(t.Context(), binary, append(args, "-test.failfast", "-test.timeout="+min(limit, timeLeft(t)).String())...)
 	cmd.Dir = pkgDir
 	out, err := cmd.CombinedOutput()
 	if cmd.ProcessState == nil { // it is meant to fail, so only a failure to start counts
