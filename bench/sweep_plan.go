@@ -3,6 +3,7 @@ package bench
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/sievebench/sievebench/dpow"
@@ -51,7 +52,8 @@ func (l *lab) preparePlan(ctx context.Context, p experiment.Point) (experiment.T
 	hosts := []budget.Host{budget.HostOf(profile)}
 	sized, fits := budget.Size(s, hosts)
 	if !fits {
-		return experiment.Trial{}, errors.New(budget.ExplainNoWindow(s, hosts))
+		asKey := func(step float64) string { return fmt.Sprintf("step = %q", budget.Duration(step)) }
+		return experiment.Trial{}, errors.New(budget.ExplainNoWindow(s, hosts, asKey))
 	}
 	return experiment.Trial{Run: func(context.Context, int) (o experiment.Outcome, err error) {
 		o.Modelled(networkSpeedup.metric, sized.Speedup.Total)

@@ -201,7 +201,7 @@ func (c *calibration) confirm(ctx context.Context, trials int) (budget.Outcome, 
 		outcome, fits := budget.Size(c.Settings, hosts)
 		switch {
 		case !fits:
-			return outcome, fmt.Errorf("%w: %s", ErrNoWeight, budget.ExplainNoWindow(c.Settings, hosts))
+			return outcome, fmt.Errorf("%w: %s", ErrNoWeight, budget.ExplainNoWindow(c.Settings, hosts, budget.StepFlag))
 		case missed == mostMisses:
 			return outcome, fmt.Errorf("%w: %d proofs, each lighter than the last, overran the window of %s. Stop other load, or use a longer --step",
 				ErrNoWeight, missed, units.Seconds(outcome.WindowSeconds))

@@ -76,7 +76,7 @@ func (p planner) goalWarnings(plan *results.Plan) (warnings []results.Warning) {
 	}
 	if a := plan.Adversary; a.Count <= p.AdversaryCount {
 		warnings = append(warnings, results.Warning{Code: results.WarnOutnumbered, Values: results.Values{"devices": a.Count},
-			Text: fmt.Sprintf("These hosts do not withstand %s × %s: %s of them would pass the tolerated share.", units.Number(p.AdversaryCount), a.Device, units.Number(a.Count))})
+			Text: fmt.Sprintf("These hosts do not withstand %s × %s: %s such devices would pass the tolerated share.", units.Number(p.AdversaryCount), a.Device, units.Number(a.Count))})
 	}
 	return warnings
 }

@@ -68,7 +68,16 @@ func (p planner) at(step float64) (budget.Point, error) {
 }
 
 func (p planner) noWindow() error {
-	return fmt.Errorf("%w: %s", ErrNoWeight, budget.ExplainNoWindow(p.withStandIns(), p.hosts))
+	spell := budget.StepFlag
+	if p.MaxLatencySeconds != 0 { // a longer --step alone would miss that goal
+		spell = func(step float64) string {
+			if p.StepSeconds != 0 {
+				return fmt.Sprintf("%s --max-latency %v", budget.StepFlag(step), budget.Duration(max(latency(step), p.MaxLatencySeconds)))
+			}
+			return fmt.Sprint("--max-latency ", budget.Duration(latency(step)))
+		}
+	}
+	return fmt.Errorf("%w: %s", ErrNoWeight, budget.ExplainNoWindow(p.withStandIns(), p.hosts, spell))
 }
 
 // search chooses the step, by the goals if there are any.

@@ -24,7 +24,8 @@ func TestFleetCommitsAfterThreeCommands(t *testing.T) {
 		t.Errorf("the test went round the shaped link: %+v, %v", link, err)
 	}
 	h.run(0, quickPlan+" --link fleet/links")
-	h.run(0, "fleet up -i hosts --plan plan.json --out fleet --start-in 4s", "host1 committed a transaction", "host2 committed a transaction", "/ip4/192.0.2.2/tcp/7400/p2p/")
+	h.run(0, "fleet up -i hosts --plan plan.json --out fleet --start-in 4s", "host1 committed a transaction", "host2 committed a transaction", "/ip4/192.0.2.2/tcp/7400/p2p/",
+		"The plan is for 4 nodes, and the inventory has only 2")
 	h.checkHas(h.read("fleet/genesis.json"), "sievebench-genesis/2")
 	h.run(0, "fleet status -i hosts", "host1 active", "host2 active")
 

@@ -21,15 +21,16 @@ import (
 	"github.com/sievebench/sievebench/results"
 )
 
-// These flags of calibrate name files or devices of one host, or what the fleet sets for each.
-var notForAFleet = []string{"out", "label", "link", "check", "device", "json", "help"}
+// These flags of calibrate name files of one host, or what the fleet sets for each.
+var notForAFleet = []string{"out", "label", "link", "check", "json", "help"}
 
 func fleetCalibrateCommand(c *console) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "calibrate --inventory FILE --out DIR",
 		Short: "Gather every host's profile, and the links between them",
 		Long: `Run sievebench calibrate on all hosts at once, with the flags below, and then sievebench link between
-pairs of them. The files go to profiles/ and links/ in --out, for sievebench plan.`,
+pairs of them. The files go to profiles/ and links/ in --out, for sievebench plan. With --device,
+each host needs sievebench-opencl on its PATH.`,
 		Example: "  sievebench fleet calibrate --inventory hosts --out fleet --hash blake3",
 		Args:    arguments(0, 0),
 	}

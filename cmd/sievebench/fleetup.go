@@ -22,7 +22,8 @@ func fleetUpCommand(c *console) *cobra.Command {
 		Short: "Turn a plan into a running network",
 		Long: `Make the plan's genesis, start a node on each host, and wait until all have committed a transaction. A node
 runs under systemd, which takes root or sudo, or as a plain process where there is none. If hosts have the
-plan's network already, those that do not run it join or resume it.`,
+plan's network already, those that do not run it join or resume it. A node proves on the devices that
+fleet calibrate --device gave its host.`,
 		Example: "  sievebench fleet up --inventory hosts --plan plan.json",
 		Args:    arguments(0, 0),
 	}
@@ -75,6 +76,9 @@ func planMisfits(plan *results.Plan, hosts []string) []string {
 	warnings := []string{}
 	if len(hosts) > plan.Nodes {
 		warnings = append(warnings, fmt.Sprintf("The plan is for %s, and the inventory has %d hosts, so its reserve may be too short.", units.Plural(plan.Nodes, "node"), len(hosts)))
+	}
+	if len(hosts) < plan.Nodes {
+		warnings = append(warnings, fmt.Sprintf("The plan is for %s, and the inventory has only %d, so its shares and its cost of an attack hold only once the others have joined.", units.Plural(plan.Nodes, "node"), len(hosts)))
 	}
 	for _, h := range plan.Hosts {
 		if h.Cap > 0 && (h.Count > 1 || !slices.Contains(hosts, h.Name)) {

@@ -97,7 +97,7 @@ function for every host, it chooses between them.`,
 			return err
 		}
 		if isSavedFile(*out) {
-			c.showNext("sievebench genesis --profile " + asArgument(*out) + " --out genesis.json")
+			c.showNext("sievebench genesis --profile " + asArgument(*out) + " --out genesis.json   # or give the plan to fleet up")
 		}
 		return nil
 	}

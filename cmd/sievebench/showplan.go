@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/sievebench/sievebench/internal/units"
+	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node/core"
 	"github.com/sievebench/sievebench/results"
 )
@@ -16,7 +17,8 @@ import (
 func (c *console) showPlan(both *results.Plan) error {
 	p := both.Deadline
 	fmt.Fprintf(c.out, "Use t = %v and a step of %s, which tolerate %s of all hardware%s\n", p.WorkThreshold, units.Seconds(p.StepSeconds), units.Percent(p.ToleratedShare), proviso(p))
-	fmt.Fprintf(c.out, "A transaction commits in %s on average, and full blocks hold %s transactions of 250 bytes a second\n\n", units.Seconds(p.LatencySeconds), units.Number(p.TxPerSecond))
+	fmt.Fprintf(c.out, "A transaction commits in %s on average\n", units.Seconds(p.LatencySeconds))
+	fmt.Fprintf(c.out, "%s\n\n", describeThroughput(p))
 	err := errors.Join(c.showPlannedHosts(p), c.showTradeoffs(p))
 	if len(p.Hashes) > 1 {
 		best, other := p.Hashes[0], p.Hashes[1]
@@ -63,6 +65,14 @@ func proviso(p *results.Plan) string {
 		return ", with the caps below"
 	}
 	return ""
+}
+
+func describeThroughput(p *results.Plan) string {
+	text := fmt.Sprintf("Blocks of %s hold %s transactions of 250 bytes a second", units.Bytes(float64(p.BlockBytes)), units.Number(p.TxPerSecond))
+	if p.BlockBytes < mmr.MaxBlockSize {
+		text += ": for more, raise --block-size"
+	}
+	return text
 }
 
 func (c *console) showPlannedHosts(p *results.Plan) error {

@@ -40,7 +40,7 @@ func TestAFloodCostsNoMoreToVerifyThanItsProofs(t *testing.T) {
 	s := results.DefaultSettings()
 	s.StepSeconds, s.Nodes = 0.3, 2
 	starved := []Host{{MedianRate: 1e5, SafeRate: 1e5, VerifyRate: 1e5, BackendFactor: 1}}
-	if got := ExplainNoWindow(s, starved); !strings.Contains(got, "largest term is network delay") {
+	if got := ExplainNoWindow(s, starved, StepFlag); !strings.Contains(got, "largest term is network delay") {
 		t.Error(got)
 	}
 }

@@ -48,8 +48,12 @@ func LargestTerm(r results.Reserve) Term {
 	return slices.MaxFunc(Terms(r), func(a, b Term) int { return cmp.Compare(a.Seconds, b.Seconds) })
 }
 
+// StepFlag spells a step for the command line.
+func StepFlag(step float64) string { return fmt.Sprint("--step ", Duration(step)) }
+
 // ExplainNoWindow names the term that ate the window of a step that does not fit, and a step that would.
-func ExplainNoWindow(s results.Settings, hosts []Host) string {
+// spell gives what the user must type for that step.
+func ExplainNoWindow(s results.Settings, hosts []Host, spell func(step float64) string) string {
 	o, _ := fit(s, hosts)
 	term := LargestTerm(o.Reserve)
 	cause := fmt.Sprintf("a step of %s leaves no window to prove in. The reserve takes at least %s, and its largest term is %s, at %s.",
@@ -58,7 +62,7 @@ func ExplainNoWindow(s results.Settings, hosts []Host) string {
 		longer := s
 		longer.StepSeconds = step
 		if o, fits := fit(longer, hosts); fits && step > s.StepSeconds && o.WindowSeconds >= step/2 {
-			return fmt.Sprintf("%s --step %v would fit, with half of it or more for proving; or try %s", cause, Duration(step), term.Remedy)
+			return fmt.Sprintf("%s %s would fit, with half of the step or more for proving; or try %s", cause, spell(step), term.Remedy)
 		}
 	}
 	return fmt.Sprintf("%s No step up to a day leaves half of it for proving: try %s", cause, term.Remedy)

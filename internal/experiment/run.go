@@ -106,11 +106,13 @@ func journalOf(o Options) (*journal, error) {
 
 func (s *section) prepare(ctx context.Context) error {
 	var points []Point
+	var skipped error
 	s.trials = nil
 	for _, p := range s.points {
 		trial, err := s.suite.Prepare(ctx, p)
 		switch {
 		case errors.Is(err, ErrSkip):
+			skipped = err
 		case err != nil && len(s.swept) > 0:
 			return fmt.Errorf("at %s: %w", p.describe(s.swept), err)
 		case err != nil:
@@ -120,7 +122,7 @@ func (s *section) prepare(ctx context.Context) error {
 		}
 	}
 	if s.points = points; len(points) == 0 {
-		return errors.New("none of its combinations means anything")
+		return fmt.Errorf("it has no point to measure: %w", skipped)
 	}
 	return nil
 }

@@ -31,6 +31,8 @@ type Description struct {
 	Root         bool   `json:"root"`
 	// ProfileHash is empty unless the host has a profile that was made on its present hardware.
 	ProfileHash string `json:"profile_hash"`
+	// ProfileDevices is set if that profile was made on more than the processor.
+	ProfileDevices bool `json:"profile_devices"`
 	// Genesis is empty unless the host belongs to a network. PlanCreated tells that network's plan from others.
 	Genesis     string `json:"genesis"`
 	PlanCreated string `json:"plan_created"`
@@ -59,7 +61,7 @@ func Describe(address, reachedAt string, port int) (d Description, err error) {
 	}
 	if p, err := results.ReadProfile("profile.json"); err == nil {
 		if changes, _ := p.Host.Changes(calibrate.ThisHost("")); len(changes) == 0 {
-			d.ProfileHash = string(p.Hash)
+			d.ProfileHash, d.ProfileDevices = string(p.Hash), p.DeviceIDs() != nil
 		}
 	}
 	// A host that has no network lacks both files.

@@ -1,3 +1,10 @@
+- name: Check that the node needs no device
+  ansible.builtin.fail:
+    msg: >-
+      its profile proves on a device, and the unit hides all devices. Set sievebench_systemd=false for this host,
+      or calibrate it without --device
+  when: sievebench_host.profile_devices and sievebench_host.profile_hash == plan.hash
+
 # This copy also tells down.yml that the unit is the fleet's to stop.
 - name: Write the unit's drop-in
   ansible.builtin.copy:
