@@ -142,11 +142,9 @@ func jobsOf(c Config, l layout) (jobs [][]byte, err error) {
 			Index: i, Nodes: c.Nodes, Steps: c.Steps, Byzantine: c.Byzantine, Shape: c.Shape, Load: c.Load, TxSize: c.txSize(),
 			Genesis: l.genesis, Profile: h.Profile, Share: l.shares[i], Listen: h.Listen, Announce: h.Announce,
 		}
-		// Hosts start in any order, so both ends of a link dial it, and the later one gets through at once.
-		for other, peer := range c.Hosts.All {
-			if slices.Contains(dials(c.Shape, max(i, other), c.sharers()), min(i, other)) {
-				j.Peers = append(j.Peers, peer.Announce+"/p2p/"+peer.PeerID)
-			}
+		for _, other := range hostDials(c.Shape, i, c.sharers()) {
+			peer := c.Hosts.All[other]
+			j.Peers = append(j.Peers, peer.Announce+"/p2p/"+peer.PeerID)
 		}
 		text, err := json.Marshal(j)
 		if err != nil {

@@ -4,14 +4,17 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/bits"
 	"net"
 	"sync"
 	"testing"
 	"time"
 
+	"github.com/sievebench/sievebench/internal/budget"
 	"github.com/sievebench/sievebench/mmr"
 	"github.com/sievebench/sievebench/node"
 	"github.com/sievebench/sievebench/node/core"
+	"github.com/sievebench/sievebench/results"
 )
 
 // loopbackHosts runs each job in this process. The last host never answers.
@@ -67,6 +70,33 @@ func TestAForkBetweenHostsIsNoticed(t *testing.T) {
 		s, err := mergeTraces(c, l, []trace{{Chain: []mmr.BlockID{{1}, {2}}, Reports: second.Reports}, second}, make([]error, 2))
 		if err != nil || s.Consistent != (name == "") {
 			t.Errorf("%q is judged wrongly: %v", name, err)
+		}
+	}
+}
+
+func TestAnOpenNetworkOfHostsHasTheModelsHops(t *testing.T) {
+	for hosts := 2; hosts <= maxNodes; hosts++ {
+		linked := make([]uint64, hosts) // a bit for each host
+		for i := range hosts {
+			for _, peer := range hostDials(results.Open, i, hosts) {
+				linked[i], linked[peer] = linked[i]|1<<peer, linked[peer]|1<<i
+			}
+		}
+		// The model's longest route is that of nearly every pair, so a few may need one hop more.
+		far := 0
+		for i := range hosts {
+			reached := uint64(1) << i
+			for range budget.Hops(results.Open, hosts) {
+				for other, before := 0, reached; other < hosts; other++ {
+					if before>>other&1 == 1 {
+						reached |= linked[other]
+					}
+				}
+			}
+			far += hosts - bits.OnesCount64(reached)
+		}
+		if far > hosts*hosts/50 {
+			t.Errorf("of %d hosts, %d pairs are farther apart than in the model", hosts, far/2)
 		}
 	}
 }

@@ -2,11 +2,14 @@ package devnet
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"net"
+	"slices"
 
 	ma "github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 
+	"github.com/sievebench/sievebench/internal/budget"
 	"github.com/sievebench/sievebench/internal/shaper"
 	"github.com/sievebench/sievebench/results"
 )
@@ -30,6 +33,22 @@ func dials(shape results.Shape, i, nodes int) (peers []int) {
 	}
 	for peer := first; peer < end; peer++ {
 		peers = append(peers, peer)
+	}
+	return peers
+}
+
+// hostDials lists the hosts that host i is given. In an open network those are all that it would choose, and random, as
+// the model has them. Its neighbours in the inventory would fill those places too, and make a chain of many hops.
+func hostDials(shape results.Shape, i, hosts int) (peers []int) {
+	if shape == results.Open {
+		others := slices.DeleteFunc(rand.New(rand.NewPCG(uint64(hosts), uint64(i))).Perm(hosts), func(other int) bool { return other == i })
+		return others[:min(len(others), budget.OpenDials)]
+	}
+	// Hosts start in any order, so both ends of a link dial it, and the later one gets through at once.
+	for other := range hosts {
+		if slices.Contains(dials(shape, max(i, other), hosts), min(i, other)) {
+			peers = append(peers, other)
+		}
 	}
 	return peers
 }

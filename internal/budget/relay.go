@@ -15,8 +15,9 @@ const (
 	// MostWindow is what it sends in a round trip at most, with Linux's default buffers.
 	MostWindow = 3 << 20
 
-	// openPeers is how many links a node has in an open network: it dials eight, and as many dial it.
-	openPeers = 16
+	// In an open network a node dials OpenDials others at random, and as many dial it.
+	OpenDials = 8
+	openPeers = 2 * OpenDials
 	// pullsAtOnce is how many messages a node asks for in one round trip.
 	pullsAtOnce = 48
 	// txCopies is how many peers gossip a transaction to a node.
