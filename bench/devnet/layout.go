@@ -201,6 +201,15 @@ func (c Config) withLinks(s results.Settings) results.Settings {
 	return s
 }
 
+// describeHosts gives the range of their rates, since the reserve for a flood grows with it.
+func (c Config) describeHosts(hosts []budget.Host) string {
+	if c.Hosts == nil {
+		return "this host"
+	}
+	byRate := func(a, b budget.Host) int { return cmp.Compare(a.MedianRate, b.MedianRate) }
+	return fmt.Sprintf("hosts of %s to %s", units.Rate(slices.MinFunc(hosts, byRate).MedianRate), units.Rate(slices.MaxFunc(hosts, byRate).MedianRate))
+}
+
 func loopbackParameters(c Config, s results.Settings, hosts []budget.Host) (*results.Parameters, error) {
 	const nodesPerSecond = 6
 	s = c.withLinks(s)
@@ -227,8 +236,8 @@ func loopbackParameters(c Config, s results.Settings, hosts []budget.Host) (*res
 		if c.Step == 0 {
 			return p, nil
 		}
-		return nil, fmt.Errorf("%w: %s on this host need %s of each step to exchange messages: use fewer nodes, or a step of %v or more",
-			calibrate.ErrNoWeight, units.Plural(s.Nodes, "node"), units.Seconds(p.Reserve.Total()), budget.Duration(step))
+		return nil, fmt.Errorf("%w: %s on %s need %s of each step to exchange messages: use fewer nodes, or a step of %v or more",
+			calibrate.ErrNoWeight, units.Plural(s.Nodes, "node"), c.describeHosts(hosts), units.Seconds(p.Reserve.Total()), budget.Duration(step))
 	}
 	return nil, fmt.Errorf("%w: %s on these links need over half of any step up to %v: use fewer nodes, or more bandwidth", calibrate.ErrNoWeight, units.Plural(s.Nodes, "node"), maxStep)
 }

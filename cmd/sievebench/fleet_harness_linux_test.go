@@ -51,6 +51,26 @@ func newTestHosts(t *testing.T, count int, bitsPerSecond float64) *testHosts {
 	return h
 }
 
+// useCubic gives every host Linux's default congestion control, which the model is for, whatever this machine's is.
+func (h *testHosts) useCubic() {
+	for i := 1; i <= h.count; i++ {
+		h.shell("ip -n %s%s route change 192.0.2.0/24 dev wire congctl cubic", h.prefix, hostName(i))
+	}
+}
+
+// delay makes every packet between two hosts that much later, half of it on each one's link. It needs
+// vde-switch and vde-wirefilter, since not every kernel has netem.
+func (h *testHosts) delay(oneWay time.Duration) {
+	for i := 1; i <= h.count; i++ {
+		h.shell(`ip netns exec %[1]sbridge sh -ec 'ip link add name side%[2]d up type bridge; ip link set host%[2]d master side%[2]d
+			ip tuntap add near%[2]d mode tap; ip link set near%[2]d up master side%[2]d
+			ip tuntap add far%[2]d mode tap; ip link set far%[2]d up master lan
+			vde_switch --daemon --hub --tap near%[2]d --sock $PWD/vde%[2]d
+			setsid -f sh -c "sleep infinity | wirefilter -v $PWD/vde%[2]d:tap://far%[2]d -d %[3]d"' </dev/null >vde%[2]d.log 2>&1`,
+			h.prefix, i, oneWay.Milliseconds()/2)
+	}
+}
+
 func hostName(i int) string { return fmt.Sprint("host", i) }
 
 func (h *testHosts) must(err error) {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/sievebench/sievebench/results"
 )
@@ -138,22 +139,37 @@ func TestAnInterruptedExperimentLeavesNothingRunning(t *testing.T) {
 	h.checkNothingRuns()
 }
 
-// The model was fitted on other sizes, and on proxies in one process.
+// The model was fitted on other sizes, and on proxies in one process. It gives each host cores of its own, so the
+// more hosts share this machine's, the slower their links must be for the wire to be what they wait for.
 func TestTheModelHoldsOnSeparateHosts(t *testing.T) {
 	if !*longRuns {
 		t.Skip("needs -long")
 	}
-	const common = "[[run]]\nsuite = 'network'\nsteps = 8\nblock_size = '1KiB'\nload = 0.2\nbandwidth = '20Mbit'\n"
+	type point struct{ shape, step string }
 	for _, c := range []struct {
-		hosts int
-		keys  string
+		hosts, megabits int
+		delay           time.Duration
+		points          []point
 	}{
-		{7, "shape = ['mesh', 'star', 'line', 'two-sites']\nstep = '5s'"},
-		{32, "step = '10s'\nweight = 1e5"}, // with a cap, S says only how much of the shared cores is idle
+		{7, 20, 0, []point{{"mesh", "2s"}, {"line", "3s"}, {"two-sites", "4s"}, {"star", "6s"}}},
+		{5, 20, 20 * time.Millisecond, []point{{"mesh", "2s"}}},
+		{32, 8, 0, []point{{"open", "19s"}}},
 	} {
 		t.Run(fmt.Sprint(c.hosts), func(t *testing.T) {
-			h := newTestHosts(t, c.hosts, 20e6)
-			h.write("e.toml", common+c.keys)
+			h := newTestHosts(t, c.hosts, float64(c.megabits)*1e6)
+			h.useCubic()
+			if c.delay > 0 {
+				h.delay(c.delay)
+			}
+			if c.hosts > 8 { // some would be starved, and the reserve would be sized for very unequal hosts
+				h.write("hosts", h.read("hosts")+"[sievebench:vars]\nsievebench_at_once=1\n")
+			}
+			var file string
+			for _, p := range c.points {
+				file += fmt.Sprintf("[[run]]\nsuite = 'network'\nsteps = 8\nblock_size = '1KiB'\nload = 0.2\nbandwidth = '%dMbit'\ndelay = '%v'\nshape = '%s'\nstep = '%s'\n",
+					c.megabits, c.delay, p.shape, p.step)
+			}
+			h.write("e.toml", file)
 			h.run(0, "experiment e.toml --out out --inventory hosts")
 			h.checkNothingRuns()
 			run, err := results.ReadRun(filepath.Join(h.dir, "out/results.json"))
@@ -164,7 +180,7 @@ func TestTheModelHoldsOnSeparateHosts(t *testing.T) {
 					t.Logf("%s %s: %.4g (%.4g to %.4g)", f.Point["shape"], f.Metric, f.Median, slices.Min(f.Samples), slices.Max(f.Samples))
 				case f.Metric == "reserve-used":
 					checkModel(t, f, slices.Max(run.Figures[i-1].Samples))
-				case f.Metric == "speedup" && f.Point["weight"] == "":
+				case f.Metric == "speedup":
 					checkModel(t, f, run.Figures[i-1].Median)
 				}
 			}

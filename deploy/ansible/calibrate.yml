@@ -10,6 +10,7 @@
           {{ sievebench_process + ['run', 'calibrate', '--nodes', ansible_play_hosts_all | length | string]
              + sievebench_calibrate_flags + ['--label', inventory_hostname, '--out', 'profile.json'] }}
       timeout: "{{ sievebench_timeout }}"
+      throttle: "{{ sievebench_at_once }}"
 
     - name: Fetch the profile
       ansible.builtin.fetch:

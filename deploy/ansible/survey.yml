@@ -8,6 +8,7 @@
       ansible.builtin.command:
         argv: "{{ sievebench_process + ['run', 'fleet', 'agent', 'estimate', '--hash', sievebench_hash, '--label', inventory_hostname] }}"
       timeout: 300
+      throttle: "{{ sievebench_at_once }}"
       register: profile
       tags: report
 

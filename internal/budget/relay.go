@@ -15,7 +15,7 @@ const (
 	// MostWindow is what it sends in a round trip at most, with Linux's default buffers.
 	MostWindow = 3 << 20
 
-	// In an open network a node dials OpenDials others at random, and as many dial it.
+	// OpenDials is how many others a node of an open network dials, at random. As many dial it.
 	OpenDials = 8
 	openPeers = 2 * OpenDials
 	// pullsAtOnce is how many messages a node asks for in one round trip.

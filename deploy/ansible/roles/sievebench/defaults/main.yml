@@ -13,6 +13,8 @@ sievebench_port: 7400
 sievebench_api_port: 8400
 # Whether the node runs under the systemd unit, and not as a plain process.
 sievebench_systemd: "{{ sievebench_host.systemd }}"
+# How many hosts measure their rates at once, or 0 for all. Many on the same cores would starve each other.
+sievebench_at_once: 0
 
 # sievebench fleet sets these from its flags.
 
