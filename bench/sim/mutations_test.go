@@ -40,6 +40,7 @@ var faults = map[string][]edit{
 	"a node resumes after its peers have pruned": {
 		{machineDir + "survey.go", "f.pruned = !reader", "f.pruned = false && !reader"},
 		{machineDir + "join.go", "f.live() && f.latest.Weight >= junk):", "f.latest.Weight >= 8*junk):"},
+		{machineDir + "join.go", "f.survey.hearing.wentOn", "false"},
 	},
 	"light nodes that dial in are shut out": {
 		{relayDir + "offer.go", "	m, repeats := r.message(c.Key), 0", `	if r.stranger(l) && r.place(c, false).lane == slow && !r.hasRoom(c.Step, placement{slow, 0}) {
@@ -81,6 +82,7 @@ var rules = map[string]edit{
 	"a lone node waits for links":                 {machineDir + "fetch.go", "len(m.peers.links) == 0 && m.runsAlone() && now >= a.since+linkWait", "m.runsAlone() && now >= a.since"},
 	"no source waits for a lower rank":            {machineDir + "source.go", "counts[:s.rank()+1]", "counts[:]"},
 	"no resuming against real work":               {machineDir + "join.go", "f.latest.Weight >= junk):", "f.latest.Weight >= 99*junk):"},
+	"no resuming past a pruned peer":              {machineDir + "join.go", "f.survey.hearing.wentOn", "false"},
 	"no resuming just after a jump":               {machineDir + "resume.go", " || m.jumpedAheadLately() {", " {"},
 	"a rival prolongs a hold":                     {machineDir + "hold.go", "case m.fork.outweighed > 1:", "case false:"},
 	"a fork is told":                              {machineDir + "fork.go", "3*against >= out.Delivered.Weight", "3*against > out.Delivered.Weight"},

@@ -102,6 +102,9 @@ type hearing struct {
 	enough, vouched bool
 	// heldFrom is the latest step before which half of the peers of the best rank have listed nothing.
 	heldFrom uint64
+	// wentOn is set if some peer holds only steps after the node's last delivery. If it has given peers,
+	// only they count, so that strangers cannot keep a network from resuming.
+	wentOn bool
 }
 
 // hear waits for every peer, since an empty list proves nothing. After the grace it makes do with half of
@@ -124,6 +127,7 @@ func (m *Machine) hear() (h hearing) {
 	var oldest []uint64
 	for _, s := range f.sources {
 		all = all && s.finished
+		h.wentOn = h.wentOn || s.oldest > m.trusted.Step && (s.Given || best != rankGiven)
 		if s.rank() != best {
 			continue
 		}
