@@ -90,6 +90,7 @@ var rules = map[string]edit{
 	"the light never spend a heavy's room":        {relayDir + "lane.go", "s.byLevel[p.lane][p.level:]", "s.byLevel[p.lane]"},
 	"liars hold a message for two rounds":         {relayDir + "offer.go", "o.message.failures >= 2", "o.message.failures >= 200"},
 	"a budget goes by the coffer, not word":       {"internal/protocol/events.go", "calledFresh && !n.machine.Active()", "calledFresh"},
+	"a first step's pulls have a last call":       {relayDir + "pull.go", " && !r.pace.known() {", " && false {"},
 	"decoys earn a pull little time":              {relayDir + "pace.go", ", behind.latest)", ")"},
 	"a malformed vote marks nothing whole":        {machineDir + "votes.go", "of the chain\n\t\t\treturn mmr.BlockID{}", "of the chain\n\t\t\ttrail = append(trail, id)\n\t\t\tbreak"},
 	"a vote gets few blocks":                      {machineDir + "votes.go", "a.fetched < core.MaxNewBlocks ||", "a.fetched < 99*core.MaxNewBlocks ||"},

@@ -41,9 +41,11 @@ func (p *pace) update() {
 	p.chosen, p.others = p.chosen[:0], p.others[:0]
 }
 
+func (p *pace) known() bool { return p.usual > 0 }
+
 // atMost returns twice the usual time for some bytes, unless that is unknown or over a limit.
 func (p *pace) atMost(bytes int, limit time.Duration) time.Duration {
-	if p.usual == 0 {
+	if !p.known() {
 		return limit
 	}
 	return time.Duration(min(2*p.usual*float64(bytes), float64(limit)))

@@ -60,6 +60,12 @@ func (r *Relay) start(o *offer) {
 	o.move(pulling)
 	o.pull = &pull{began: r.now, due: r.now + r.config.replyTime()}
 	o.latest = o.due + r.allowance(o, false)
+	if o.rank.urgent() && !r.pace.known() {
+		// That allowance is most of the reserve. It must leave the time to ask the others.
+		cutOff := r.sendTime(o.claim.Step) + r.config.reserve()
+		lastCall := r.now + max(cutOff-r.config.replyTime()-r.wall, 1)
+		o.due, o.latest = min(o.due, lastCall), min(o.latest, lastCall)
+	}
 	r.wakeBy(o.due)
 }
 
