@@ -111,7 +111,7 @@ func testVectors(t *testing.T, set *Set, hash hashers.Hash, heaviest uint64) {
 func testPoCL(t *testing.T) {
 	t.Setenv("OCL_ICD_VENDORS", pocl)
 	for _, hash := range bothHashes {
-		for _, width := range []int{1, 16} {
+		for _, width := range []int{1, 16, pipe.MaxWidth} {
 			t.Run(fmt.Sprintf("%s at width %d", hash, width), func(t *testing.T) {
 				if hash != hashers.BLAKE3 || width > 1 { // the quickest to compile
 					slow(t)

@@ -16,16 +16,16 @@ __constant uint round_constants[64] = {
 	0x748f82ee, 0x78a5636f, 0x84c87814, 0x8cc70208, 0x90befffa, 0xa4506ceb, 0xbef9a3f7, 0xc67178f2,
 };
 
-#define choose(x, y, z) bitselect(z, y, x)
-
-// Two makers' GPUs gain by a form of the round that compilers would rearrange. opaque hides a value from them.
-// A build that fails is tried again with PORTABLE.
+// Two makers' GPUs, and processors with AVX-512, gain by a form of the round that compilers would rearrange.
+// opaque hides a value from them. A build that fails is tried again with PORTABLE.
 #if WIDTH == 1 && !defined(PORTABLE) && defined(__AMDGCN__)
 #define ON_AMD
 #define IN_REGISTER "+v"
 #elif WIDTH == 1 && !defined(PORTABLE) && (defined(__NVPTX__) || defined(__NV_CL_C_VERSION))
 #define ON_NVIDIA
 #define IN_REGISTER "+r"
+#elif WIDTH == 32 && !defined(PORTABLE) && defined(__AVX512F__)
+#define ON_AVX512
 #endif
 
 // The first rounds are left in sight, since much of them is constant.
@@ -34,14 +34,27 @@ INLINE word opaque(word x, int round) {
 	if (round >= 2) {
 		__asm("" : IN_REGISTER(x));
 	}
+#elif defined(ON_AVX512)
+	if (round >= 2) { // taking both registers at once keeps their rounds in step
+		uint16 low = x.lo, high = x.hi;
+		__asm("" : "+v"(low), "+v"(high));
+		x.lo = low, x.hi = high;
+	}
 #endif
 	return x;
 }
+
+// logic is AVX-512's instruction for any function of three inputs, which is given as a truth table.
+#define logic(x, y, z, table) as_uint16(__builtin_ia32_pternlogd512_mask(as_int16(x), as_int16(y), as_int16(z), table, 0xffff))
 
 INLINE word majority(word a, word b, word c, int round) {
 #ifdef ON_AMD
 	// With no three-input logic, two rounds share one exclusive or.
 	return round % 2 == 0 ? choose(opaque(a ^ b, round), c, b) : choose(opaque(c ^ b, round), a, b);
+#elif defined(ON_AVX512)
+	word most;
+	most.lo = logic(a.lo, b.lo, c.lo, 0xe8), most.hi = logic(a.hi, b.hi, c.hi, 0xe8);
+	return most;
 #else
 	return choose(a ^ b, c, b);
 #endif
@@ -72,6 +85,16 @@ INLINE node call(node left, node right, node seed, uint level) {
 		sum = opaque(opaque(sum, round) + rotate_right(e ^ rotate_right(e, 5) ^ rotate_right(e, 19), 6), round);
 		word next_e = sum + chosen + d;
 		word next_a = opaque(sum + most + chosen, round) + rotate_right(a ^ rotate_right(a, 11) ^ rotate_right(a, 20), 2);
+#elif defined(ON_AVX512)
+		chosen.lo = logic(e.lo, f.lo, g.lo, 0xca), chosen.hi = logic(e.hi, f.hi, g.hi, 0xca);
+		sum = opaque(opaque(sum, round) + chosen, round) + (rotate_right(e, 6) ^ rotate_right(e, 11) ^ rotate_right(e, 25));
+		word next_e = opaque(sum + d, round);
+		word next_a = opaque(sum + opaque(most + (rotate_right(a, 2) ^ rotate_right(a, 13) ^ rotate_right(a, 22)), round), round);
+		if (round % 2 == 1) { // a taken jump leads a processor back to its cache of decoded instructions
+			uint16 low = next_a.lo;
+			__asm("jmp 1f\n1:" : "+v"(low));
+			next_a.lo = low;
+		}
 #else
 		sum += opaque(chosen, round) + (rotate_right(e, 6) ^ rotate_right(e, 11) ^ rotate_right(e, 25));
 		word next_e = sum + d;

@@ -83,14 +83,27 @@ __kernel void subtrees(__global uint4 *out, __global finds *found, uint4 seed_by
 #pragma unroll 1
 	for (uint leaf = 0; leaf < 1u << height; leaf++) {
 		counter.x = from_little_endian(first_leaf + leaf);
-		node n = call(counter, zero, seed, 0);
-		least = min(least, to_big_endian(n.x));
 		uint level = 0;
+#if WIDTH <= 16
+		node n = call(counter, zero, seed, 0);
+		least = lesser(least, to_big_endian(n.x));
 #pragma unroll 1
 		for (; leaf >> level & 1; level++) {
 			n = call(waiting[level], n, seed, level + 1);
-			least = min(least, to_big_endian(n.x));
+			least = lesser(least, to_big_endian(n.x));
 		}
+#else
+		// Leaves and parents share one call, since the code of two would overflow a processor's caches.
+		node n = zero;
+#pragma unroll 1
+		for (node left = counter;; left = waiting[level++]) {
+			n = call(left, n, seed, level);
+			least = lesser(least, to_big_endian(n.x));
+			if ((leaf >> level & 1) == 0) {
+				break;
+			}
+		}
+#endif
 		waiting[level] = n;
 	}
 	store_nodes(out, first, count, waiting[height]);

@@ -12,7 +12,7 @@ const version = 1
 
 // The limits of a Tuning.
 const (
-	MaxWidth  = 16
+	MaxWidth  = 32
 	MaxGroup  = 1024
 	MaxHeight = 12
 )
