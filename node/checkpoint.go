@@ -134,8 +134,7 @@ func checkCheckpointFormat(data []byte) error {
 	var head struct{ Format, Error string }
 	err := json.Unmarshal(data, &head)
 	if syntax, is := errors.AsType[*json.SyntaxError](err); is {
-		line := 1 + bytes.Count(data[:max(0, syntax.Offset-1)], []byte("\n"))
-		return fmt.Errorf("line %d is not valid JSON (%w): %s", line, err, getCheckpoint)
+		return fmt.Errorf("line %d is not valid JSON (%w): %s", textfile.Line(data, syntax.Offset), err, getCheckpoint)
 	}
 	switch {
 	case head.Format == checkpointFormat:

@@ -64,8 +64,7 @@ func ReadGenesis(path string) (g core.Genesis, err error) {
 	default:
 		err = json.Unmarshal(text, &g)
 		if syntax, is := errors.AsType[*json.SyntaxError](err); is {
-			line := 1 + bytes.Count(text[:max(0, syntax.Offset-1)], []byte("\n"))
-			err = fmt.Errorf("line %d is not valid JSON: %w", line, err)
+			err = fmt.Errorf("line %d is not valid JSON: %w", textfile.Line(text, syntax.Offset), err)
 		}
 	}
 	if err != nil {

@@ -178,7 +178,7 @@ func explainJSON(text []byte, err error) error {
 	line := func(offset int64) (number int, content []byte) {
 		before := text[:max(0, offset-1)]
 		content, _, _ = bytes.Cut(text[bytes.LastIndexByte(before, '\n')+1:], []byte("\n"))
-		return 1 + bytes.Count(before, []byte("\n")), content
+		return textfile.Line(text, offset), content
 	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 		number, content := line(syntax.Offset)

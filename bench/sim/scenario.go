@@ -9,9 +9,11 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/sievebench/sievebench/dpow"
+	"github.com/sievebench/sievebench/internal/textfile"
 )
 
 const (
@@ -190,7 +192,7 @@ func decodeScenario(data []byte) (*scenario, error) {
 	}
 	var named struct{ Format string }
 	if err := json.Unmarshal(data, &named); err != nil {
-		return nil, fmt.Errorf("it is no scenario in JSON: %w", err)
+		return nil, fmt.Errorf("it is no scenario in JSON: %w", explainJSON(data, err))
 	}
 	s := &scenario{Format: named.Format}
 	if named.Format != scenarioFormat {
@@ -199,9 +201,19 @@ func decodeScenario(data []byte) (*scenario, error) {
 	decoder := json.NewDecoder(bytes.NewReader(data))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(s); err != nil {
-		return nil, err
+		return nil, explainJSON(data, err)
 	}
 	return s, s.validate()
+}
+
+func explainJSON(data []byte, err error) error {
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return fmt.Errorf("line %d: %w", textfile.Line(data, syntax.Offset), err)
+	}
+	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		return fmt.Errorf("line %d: %s cannot be a JSON %.60s", textfile.Line(data, mismatch.Offset), cmp.Or(mismatch.Field, "the file"), mismatch.Value)
+	}
+	return errors.New(strings.TrimPrefix(err.Error(), "json: "))
 }
 
 // Replay runs a [Result.Scenario] again, up to the step of its first violation, and returns the Config that

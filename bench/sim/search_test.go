@@ -114,6 +114,7 @@ func TestABadScenarioIsRefusedWithItsCause(t *testing.T) {
 		`move 1: kind is "go"`:     {"leave", "go"},
 		`move 1: way is "walk"`:    {"wake", "walk"},
 		"move 1: a number is out ": {`"step":1`, `"step":-1`},
+		"line 2: steps cannot be":  {`"steps":3`, "\n" + `"steps":"3"`},
 		"share is 2":               {"0.33", "2"},
 	} {
 		if _, _, err := Replay(t.Context(), []byte(strings.Replace(good, change[0], change[1], 1)), nil); err == nil || !strings.Contains(err.Error(), want) {

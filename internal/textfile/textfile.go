@@ -105,3 +105,6 @@ func withoutPath(err error) error {
 	}
 	return err
 }
+
+// Line returns the number of the line that a decoder was in, once it had read that many bytes.
+func Line(text []byte, read int64) int { return 1 + bytes.Count(text[:max(0, read-1)], []byte("\n")) }
