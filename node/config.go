@@ -34,7 +34,7 @@ type Config struct {
 	// Checkpoint, from a node that is trusted, lets this one join without the earlier proofs.
 	Checkpoint *Checkpoint
 	// StartLate lets this node start a network whose step 0 nobody ran, once every given peer has answered
-	// and none has a message. Give it to one node.
+	// and none has a message. Give it to one node. It also lets a node resume against a peer that claims to have pruned.
 	StartLate bool
 
 	// Listen and Peers are multiaddrs. Listen is by default a free port on loopback.

@@ -36,7 +36,7 @@ func (o *nodeOptions) addFlags(flags *pflag.FlagSet) {
 	flags.IntVar(&o.Threads, "threads", 0, "threads to prove on (default: the profile's, or all)")
 	flags.StringArrayVar(&o.Devices, "device", nil, "prove on this `ID`, which may repeat: cpu, opencl:N or all (default: the profile's, or cpu)")
 	flags.Var(spanFlag(&o.Patience), "patience", "how long to hold commits once a third of the weight has gone; 0 commits as the paper does (default: 30 steps)")
-	flags.BoolVar(&o.StartLate, "start-late", false, "start a network whose step 0 nobody ran; give it to one node, with the others as its peers")
+	flags.BoolVar(&o.StartLate, "start-late", false, "start a network whose step 0 nobody ran; give it to one node, with the others as its peers. It also lets a node resume against a peer that claims to have pruned")
 	flags.StringArrayVar(&o.Listen, "listen", nil, "`multiaddr` to take peers on; may be repeated (default: a free port on loopback)")
 	flags.StringArrayVar(&o.Announce, "announce", nil, "`multiaddr` for others to dial in place of --listen, as behind a NAT; may be repeated")
 	flags.StringArrayVar(&o.Peers, "peer", nil, "`multiaddr` of a node to stay connected to; may be repeated")

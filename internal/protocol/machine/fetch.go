@@ -102,8 +102,7 @@ type hearing struct {
 	enough, vouched bool
 	// heldFrom is the latest step before which half of the peers of the best rank have listed nothing.
 	heldFrom uint64
-	// wentOn is set if some peer holds only steps after the node's last delivery. If it has given peers,
-	// only they count, so that strangers cannot keep a network from resuming.
+	// wentOn is set if some peer holds only steps after the node's last delivery. Any may be the last one of the network.
 	wentOn bool
 }
 
@@ -127,7 +126,7 @@ func (m *Machine) hear() (h hearing) {
 	var oldest []uint64
 	for _, s := range f.sources {
 		all = all && s.finished
-		h.wentOn = h.wentOn || s.oldest > m.trusted.Step && (s.Given || best != rankGiven)
+		h.wentOn = h.wentOn || s.oldest > m.trusted.Step
 		if s.rank() != best {
 			continue
 		}

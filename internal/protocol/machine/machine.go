@@ -42,7 +42,7 @@ type Config struct {
 	Root core.Tip
 	// Checkpointed is set if State is that of a checkpoint which the operator has just given.
 	Checkpointed bool
-	// StartLate lets a new node start a network in which nobody has sent anything.
+	// StartLate lets a new node start a network in which nobody has sent anything, and an old one resume whatever a peer has pruned.
 	StartLate bool
 	// Patience is the most steps for which commits are held. With 0 the node commits as the paper does.
 	Patience uint64

@@ -222,6 +222,24 @@ func TestJunkKeepsNoNetworkFromResuming(t *testing.T) {
 	}
 }
 
+// The node's friend has been away too, and the stranger is all that is left of the network, or a liar.
+func TestOnlyTheOperatorOverrulesAPeerThatHasPruned(t *testing.T) {
+	for _, overruled := range []bool{false, true} {
+		l := running(t, 10, own, own)
+		l.Machine.config.StartLate = overruled
+		trail := l.trail(14, 30)
+		l.link("stranger", l.serving(storeOf(trail[1:6]...)))
+		l.skip(at(20, 100*time.Millisecond))
+		for _, m := range trail[6:] {
+			l.receive(m)
+			l.until(at(l.next(), sendAt+1))
+		}
+		if l.noticed(Resumed) != overruled {
+			t.Errorf("overruled: %v, and the notices are %+v", overruled, l.notices)
+		}
+	}
+}
+
 // It may be the network, on a line whose history the peers have pruned.
 func TestNoWaitMakesANodeResumeAgainstRealWork(t *testing.T) {
 	l := running(t, 10, own, own)
