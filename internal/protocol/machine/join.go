@@ -141,7 +141,7 @@ func (m *Machine) choose(f *Finding) (c choice, stall Cause, found bool) {
 		return c, Unanswered, false
 	case !f.trace.Rooted && (!m.tookPart || f.live() && f.latest.Weight >= junk):
 		return c, Outweighed, false
-	case !f.trace.Rooted && f.live() && f.survey.hearing.wentOn && !m.config.StartLate: // the network may have shrunk to that
+	case !f.trace.Rooted && f.survey.hearing.wentOn && !m.config.StartLate: // the network may have shrunk, or stopped, since
 		return c, Pruned, false
 	case !f.trace.Rooted && m.absence.tries == 0: // the next listing goes further back
 		return c, "", false

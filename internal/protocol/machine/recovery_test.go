@@ -224,18 +224,20 @@ func TestJunkKeepsNoNetworkFromResuming(t *testing.T) {
 
 // The node's friend has been away too, and the stranger is all that is left of the network, or a liar.
 func TestOnlyTheOperatorOverrulesAPeerThatHasPruned(t *testing.T) {
-	for _, overruled := range []bool{false, true} {
+	for _, c := range []struct{ sending, overruled bool }{{true, false}, {false, false}, {true, true}} {
 		l := running(t, 10, own, own)
-		l.Machine.config.StartLate = overruled
+		l.Machine.config.StartLate = c.overruled
 		trail := l.trail(14, 30)
 		l.link("stranger", l.serving(storeOf(trail[1:6]...)))
 		l.skip(at(20, 100*time.Millisecond))
 		for _, m := range trail[6:] {
-			l.receive(m)
+			if c.sending {
+				l.receive(m)
+			}
 			l.until(at(l.next(), sendAt+1))
 		}
-		if l.noticed(Resumed) != overruled {
-			t.Errorf("overruled: %v, and the notices are %+v", overruled, l.notices)
+		if l.noticed(Resumed) != c.overruled {
+			t.Errorf("%+v: the notices are %+v", c, l.notices)
 		}
 	}
 }
