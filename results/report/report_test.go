@@ -94,8 +94,7 @@ func TestAFullRunHasEveryChart(t *testing.T) {
 
 func TestThePublishedReportIsCurrent(t *testing.T) {
 	paths, _ := filepath.Glob("../published/*.json")
-	ofHosts, _ := filepath.Glob("../published/*/*.json")
-	if content(t, written(t, load(t, append(paths, ofHosts...)...)), markdownPage) != content(t, "../published/report", markdownPage) {
+	if content(t, written(t, load(t, paths...)), markdownPage) != content(t, "../published/report", markdownPage) {
 		t.Error("results/published/report is not what its files give: see results/published/README.md")
 	}
 }
