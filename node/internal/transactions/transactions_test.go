@@ -35,11 +35,15 @@ func TestJunkIsReportedAndNotForwarded(t *testing.T) {
 
 func TestOversizedRPCIsCountedAndTheLinkMends(t *testing.T) {
 	sender, receiver := pair(t, peertest.Options{})
-	s, err := sender.NewStream(t.Context(), receiver.ID(), "/meshsub/1.2.0")
-	must(t, err)
-	_, err = s.Write([]byte{0xff, 0xff, 0xff, 0x7f}) // the length of an RPC of 256 MB
-	must(t, err)
-	await(t, "the drop", func() bool { return receiver.Drops(transport.DropOversized) == 1 })
+	// The sender's router opens its own stream again at once, which may replace this one before it is read.
+	await(t, "the drop", func() bool {
+		s, err := sender.NewStream(t.Context(), receiver.ID(), "/meshsub/1.2.0")
+		must(t, err)
+		_, err = s.Write([]byte{0xff, 0xff, 0xff, 0x7f}) // the length of an RPC of 256 MB
+		must(t, err)
+		_, _ = s.Read(make([]byte, 1)) // until the receiver resets it
+		return receiver.Drops(transport.DropOversized) > 0
+	})
 	sent := 0
 	await(t, "gossip both ways", func() bool {
 		sent++
