@@ -367,8 +367,13 @@ func TestWhatADeliveryLacksIsFetchedWithinBounds(t *testing.T) {
 	}
 }
 
-// The liar serves the true history at once, up to where the network shrank a little, and its own line from there on.
+// Liars serve the true history at once, up to where the network shrank a little, and their own line from there on.
 func TestATruePastDoesNotVouchForAFalseTail(t *testing.T) {
+	t.Run("one liar", func(t *testing.T) { testFalseTail(t, "liar") })
+	t.Run("enough liars to vouch", func(t *testing.T) { testFalseTail(t, "liar", "accomplice") })
+}
+
+func testFalseTail(t *testing.T, liars ...wire.Peer) {
 	network := running(t, 2, own, own)
 	last, shown := network.rounds(300, own, own, own), new(memoryStore)
 	for _, key := range network.store.keys {
@@ -385,10 +390,12 @@ func TestATruePastDoesNotVouchForAFalseTail(t *testing.T) {
 		network.rounds(1, own, own)
 		extend()
 	}
-	j := network.joiner(func(c *Config) { c.Given = 2 })
+	j := network.joiner(func(c *Config) { c.Given = 1 + len(liars) })
 	j.link("friend", j.slowly(step, j.serving(network.store)))
-	j.servers["liar"] = j.serving(shown)
-	j.LinkUp(j.time, wire.Link{Peer: "liar", Given: true})
+	for _, liar := range liars {
+		j.servers[liar] = j.serving(shown)
+		j.LinkUp(j.time, wire.Link{Peer: liar, Given: true})
+	}
 	for range 16 {
 		network.beside(j, 1, own, own)
 		j.receive(extend())
