@@ -14,7 +14,8 @@ import (
 
 const (
 	quickCalibration = "fleet calibrate -i hosts --out fleet --step 200ms --duration 200ms --delay 1ms --skew 1ms --block-size 1KiB --work-threshold 0.5 --threads 1 --backend sha256-stdlib"
-	quickPlan        = "plan fleet/profiles/*.json --step 1s --delay 200ms --out plan.json"
+	// The cap keeps the weight level while Ansible takes the cores. A fall of a third would hold commits.
+	quickPlan = "plan fleet/profiles/*.json --step 1s --delay 200ms --max-weight 2e5 --out plan.json"
 )
 
 func TestFleetCommitsAfterThreeCommands(t *testing.T) {
