@@ -46,9 +46,10 @@ func TestAddRefusesRatherThanWaitsForAStuckDisk(t *testing.T) {
 	if !errors.Is(err, ErrBacklog) || step != refuseAbove>>20 || held || hasErr != nil {
 		t.Errorf("message %d gives %v, and then %v, %v", step, err, held, hasErr)
 	}
-	s.failure = errors.New("stuck")
+	stuck := errors.New("stuck")
+	s.failure = stuck
 	s.writing.Unlock()
-	if err := s.MakeRoom(); !errors.Is(err, s.failure) {
+	if err := s.MakeRoom(); !errors.Is(err, stuck) {
 		t.Errorf("making room gives %v", err)
 	}
 }
